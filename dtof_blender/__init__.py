@@ -1,0 +1,1 @@
+"""Doppler time-of-flight camera simulation for Blender."""

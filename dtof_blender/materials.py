@@ -1,0 +1,15 @@
+"""Materials as plain data."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, eq=False)
+class MaterialLibrary:
+    albedos: tuple[float, ...]
+
+    @classmethod
+    def diffuse(cls, albedos: Sequence[float]) -> MaterialLibrary:
+        return cls(tuple(albedos))

@@ -1,0 +1,1 @@
+"""What a camera does with light, in NumPy: waveforms, estimators and noise."""
