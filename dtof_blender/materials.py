@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,3 +14,9 @@ class MaterialLibrary:
     @classmethod
     def diffuse(cls, albedos: Sequence[float]) -> MaterialLibrary:
         return cls(tuple(albedos))
+
+    @cached_property
+    def digest(self) -> str:
+        from .frame import digest
+
+        return digest(self)
