@@ -1,0 +1,78 @@
+"""Rendering from a script."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Iterator
+from numbers import Real
+from typing import TYPE_CHECKING, Any
+
+from .errors import DopplerToFError
+from .job import Job, Rendered
+from .worker import shared_worker
+
+if TYPE_CHECKING:
+    from .passes import Passes
+
+_log = logging.getLogger("dtof_blender")
+
+
+def render(scene: Any = None, frame: int | None = None, *, view_layer: Any = None, **settings: Any) -> Passes:
+    """Render one frame of a Blender scene, and return its passes as NumPy arrays by name.
+
+    The defaults are the current scene, its current frame and its first enabled view layer. Keywords take the
+    place of the scene's own settings, for this call only. Raises `DopplerToFError` with what to put right.
+    """
+    scene = _scene(scene)
+    (rendered,) = _run(scene, [scene.frame_current if frame is None else frame], view_layer, settings)
+    return next(iter(rendered.layers.values()))
+
+
+def render_frames(
+    scene: Any = None, frames: Iterable[int] | None = None, *, view_layer: Any = None, **settings: Any
+) -> Iterator[tuple[int, Passes]]:
+    """Like `render`, for each of `frames` (by default the scene's range): yields the number and the passes.
+
+    It is faster than a loop over `render`, since a frame is exported while the one before is traced.
+    So do not edit the scene until it has ended.
+    """
+    for rendered in _run(_scene(scene), frames, view_layer, settings):
+        yield rendered.number, next(iter(rendered.layers.values()))
+
+
+def require_blender() -> Any:
+    """The bpy module."""
+    try:
+        import bpy
+    except ImportError as error:
+        raise DopplerToFError(
+            f"Reading a Blender scene needs Blender's Python module ({error}): `pip install 'dtof-blender[blender]'`"
+        ) from error
+    return bpy
+
+
+def _scene(scene: Any) -> Any:
+    bpy = require_blender()
+    if scene is not None and not isinstance(scene, bpy.types.Scene):
+        raise DopplerToFError(f"scene cannot be {scene!r}: give a Blender scene, such as bpy.context.scene")
+    return scene or bpy.context.scene
+
+
+def _run(
+    scene: Any, frames: Iterable[int] | None, view_layer: Any, settings: dict[str, Any]
+) -> Iterator[Rendered]:
+    from .blender.job import SceneSource
+
+    names = [] if view_layer is None else [str(getattr(view_layer, "name", view_layer))]
+    source = SceneSource(scene, settings, names)
+    del source.view_layers[1:]
+    numbers = source.frames if frames is None else [_whole(number) for number in frames]
+    shared_worker().warm_up(source.settings())
+    with Job(source.export, numbers, warn=_log.warning) as job:
+        yield from job
+
+
+def _whole(number: Any) -> int:
+    if not (isinstance(number, Real) and float(number).is_integer()):
+        raise DopplerToFError(f"frame cannot be {number!r}: give a whole number")
+    return int(float(number))

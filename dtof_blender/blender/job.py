@@ -1,0 +1,91 @@
+"""A Blender scene as the source of a job's frames."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import bpy
+
+from ..errors import DopplerToFError
+from ..job import Shot
+from ..settings import Settings
+from . import properties
+from .export import Exporter
+
+MAX_FRAME = 1_048_574  # Blender's own limit, either side of zero
+
+
+class SceneSource:
+    """Exports frames of a scene: every enabled view layer, or the named ones. Keep one over an animation.
+
+    `overrides` are settings that take the place of the scene's own.
+    """
+
+    def __init__(
+        self, scene: Any, overrides: Mapping[str, Any] | None = None, view_layers: Sequence[str] = ()
+    ) -> None:
+        properties.ensure_registered()
+        self.scene = scene
+        self._overrides = dict(overrides or {})
+        self._exporters: dict[str, Exporter] = {}
+        for name in view_layers:
+            if name not in scene.view_layers:
+                known = ", ".join(scene.view_layers.keys())
+                raise DopplerToFError(f"Scene {scene.name!r} has no view layer {name!r}: choose from {known}")
+        self.view_layers = list(view_layers) or [layer.name for layer in scene.view_layers if layer.use]
+        if not self.view_layers:
+            raise DopplerToFError(
+                f"Scene {scene.name!r} renders no view layer: turn on Use for Rendering in one"
+            )
+
+    @property
+    def frames(self) -> range:
+        """The scene's own frame range."""
+        return range(self.scene.frame_start, self.scene.frame_end + 1, self.scene.frame_step)
+
+    def settings(self, view_layer: str | None = None) -> Settings:
+        """As they are at the scene's current frame."""
+        layer = self.scene.view_layers[view_layer or self.view_layers[0]]
+        return properties.read_settings(self.scene, layer).updated(**self._overrides)
+
+    def export(self, number: int) -> dict[str, Shot]:
+        """A frame's shots, by view layer."""
+        if abs(number) > MAX_FRAME:
+            raise DopplerToFError(f"There is no frame {number}: Blender's end at ±{MAX_FRAME}")
+        with self._settings_at(number):
+            return {name: self.export_layer(number, name) for name in self.view_layers}
+
+    def export_layer(self, number: int, name: str, *, engine: Any = None, depsgraph: Any = None) -> Shot:
+        """One view layer, with the current settings. A render engine gives itself and its depsgraph."""
+        settings = self.settings(name)
+        if name not in self._exporters:
+            self._exporters[name] = Exporter()
+        frame = self._exporters[name].export(
+            self.scene,
+            number,
+            settings,
+            view_layer=self.scene.view_layers[name],
+            engine=engine,
+            depsgraph=depsgraph,
+        )
+        return Shot(frame, settings)
+
+    @contextlib.contextmanager
+    def _settings_at(self, number: int) -> Iterator[None]:
+        """Go to a frame if the settings can depend on it, through keys, drivers or a marker's camera."""
+        scene = self.scene
+        frame, subframe, camera = scene.frame_current, scene.frame_subframe, scene.camera
+        owners = [scene, camera.data] if camera and isinstance(camera.data, bpy.types.Camera) else [scene]
+        vary = any(owner.animation_data for owner in owners) or any(m.camera for m in scene.timeline_markers)
+        if not vary:
+            yield
+            return
+        try:
+            scene.frame_set(number)
+            yield
+        finally:
+            scene.frame_set(frame, subframe=subframe)
+            if scene.camera != camera:
+                scene.camera = camera

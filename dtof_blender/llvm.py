@@ -1,0 +1,73 @@
+"""Finding the LLVM library, which Dr.Jit needs to trace on the CPU and which its wheels leave out."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+import sys
+from pathlib import Path
+
+VARIABLE = "DRJIT_LIBLLVM_PATH"
+
+_NAMES = {"win32": ["LLVM-C.dll"], "darwin": ["libLLVM*.dylib"]}.get(sys.platform, ["libLLVM*.so*"])
+_SYSTEM_FOLDERS = {
+    "win32": [r"%ProgramFiles%\LLVM\bin", r"%LocalAppData%\Programs\LLVM\bin"],
+    "darwin": ["/opt/homebrew/opt/llvm*/lib", "/usr/local/opt/llvm*/lib", "/opt/local/libexec/llvm-*/lib"],
+}.get(
+    sys.platform, ["/usr/lib/*-linux-gnu", "/usr/lib64", "/usr/lib", "/usr/local/lib", "/usr/lib*/llvm*/lib*"]
+)
+
+
+def libraries(preferred: str = "") -> list[str]:
+    """The libraries to try, best first: the user's choices, a copy in the environment, the system's."""
+    chosen = [found for path in choices(preferred) for found in _inside(path) or [path]]
+    search_path = os.environ.get("PATH" if sys.platform == "win32" else "LD_LIBRARY_PATH", "").split(
+        os.pathsep
+    )
+    folders = [
+        *map(os.path.expandvars, _SYSTEM_FOLDERS),
+        *map(glob.escape, filter(os.path.isabs, search_path)),
+    ]
+    system = [path for folder in folders for name in _NAMES for path in glob.glob(os.path.join(folder, name))]
+    distinct: dict[str, str] = {}
+    for path in (*chosen, *_inside(os.path.join(sys.prefix, "llvm")), *_newest_first(system)):
+        distinct.setdefault(os.path.realpath(path), path)
+    return list(distinct.values())
+
+
+def choices(preferred: str = "") -> list[str]:
+    """The files or folders that the user named."""
+    return [os.path.expanduser(path) for path in (preferred, os.environ.get(VARIABLE)) if path]
+
+
+def advice(platform: str = sys.platform) -> str:
+    """How to get a working LLVM on a system."""
+    elsewhere = f"if it is somewhere unusual, give its path in the add-on's preferences or in {VARIABLE}"
+    if platform == "win32":
+        return (
+            "Install LLVM 19 with `winget install LLVM.LLVM --version 19.1.7`, or with LLVM-19.1.7-win64.exe from "
+            f"https://github.com/llvm/llvm-project/releases/tag/llvmorg-19.1.7 (LLVM-C.dll is needed; {elsewhere})"
+        )
+    if platform == "darwin":
+        return f"Install LLVM 19 with `brew install llvm@19` (libLLVM.dylib is needed; {elsewhere})"
+    return (
+        "Install LLVM 19 or newer: `sudo apt install libllvm19` on Debian and Ubuntu, `sudo dnf install llvm-libs` "
+        f"on Fedora and Rocky, `sudo pacman -S llvm-libs` on Arch ({elsewhere})"
+    )
+
+
+def _inside(folder: str) -> list[str]:
+    """The libraries in an installation of LLVM, or in an unpacked package."""
+    places = ("", "bin/", "lib/", "lib64/", "usr/lib/*/")
+    return _newest_first(
+        [str(path) for place in places for name in _NAMES for path in Path(folder).glob(place + name)]
+    )
+
+
+def _newest_first(paths: list[str]) -> list[str]:
+    def major_version(path: str) -> int:
+        numbers = re.findall(r"llvm(?:\.so)?[-.@/]?(\d+)", os.path.realpath(path), re.IGNORECASE)
+        return int(numbers[-1]) if numbers else 0
+
+    return sorted(filter(os.path.isfile, sorted(paths)), key=major_version, reverse=True)

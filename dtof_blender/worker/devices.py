@@ -1,0 +1,105 @@
+"""Starting a child on the first backend that works."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from .. import llvm
+from ..errors import DopplerToFError
+from .process import Process, ProcessLost
+
+_LABELS = {"cuda": "CUDA", "metal": "Metal", "llvm": "LLVM"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """What belongs to the machine, not to the scene."""
+
+    device: str = "auto"  # used where the `device` setting is auto
+    llvm_path: str = ""  # the library, or the folder that LLVM is installed in
+    threads: int = 0  # 0 is all cores
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """How one backend fared."""
+
+    backend: str
+    library: str | None
+    detail: str  # what it runs on, or why it does not
+    process: Process | None = None  # if it works
+    absent: bool = False  # its driver or library is missing, as opposed to broken
+
+    def __str__(self) -> str:
+        where = f" at {self.library}" if self.backend == "llvm" and self.library else ""
+        return f"{_LABELS[self.backend]}{where}: {self.detail}"
+
+
+def attempts(options: Options, give_up: Callable[[], bool] = lambda: False) -> Iterator[Attempt]:
+    """Try each backend in turn, and each LLVM library. The caller owns the processes of those that work."""
+    libraries: list[str | None] = [*llvm.libraries(options.llvm_path)] or [None]
+    first = next((path for path in libraries if path and os.path.isfile(path)), None)
+    gpu = "metal" if sys.platform == "darwin" else "cuda"
+    candidates = [(gpu if options.device == "auto" else options.device, first)] * (options.device != "llvm")
+    candidates += [("llvm", path) for path in libraries if options.device in ("auto", "llvm")]
+    process = None
+    try:
+        for backend, library in candidates:
+            if backend == "llvm" and library and os.path.isabs(library) and not os.path.isfile(library):
+                yield Attempt(backend, library, "no such library", absent=True)
+                continue
+            # A child that only found a driver missing can try the next backend, which saves starting another.
+            if process and process.library != library:
+                process.stop()
+            if not (process and process.alive):
+                process = Process(library)
+            process.on_gpu = backend != "llvm"
+            process.send("activate", backend, options.threads)
+            try:
+                kind, detail, *_ = process.receive(give_up)
+            except ProcessLost as error:
+                kind, detail = "error", f"the test kernel {error}"
+            if kind == "ready":
+                working, process = process, None
+                yield Attempt(backend, library, detail, working)
+                continue
+            if kind == "error":
+                process.stop()
+            yield Attempt(
+                backend,
+                library,
+                detail if library or backend != "llvm" else "not found",
+                None,
+                kind == "absent",
+            )
+    finally:
+        if process:
+            process.stop()
+
+
+def start(options: Options, give_up: Callable[[], bool]) -> tuple[Attempt, tuple[str, ...]]:
+    """The first backend that works, and warnings for those that the user would have expected to."""
+    failures: list[Attempt] = []
+    for attempt in attempts(options, give_up):
+        if attempt.process:
+            chosen = llvm.choices(options.llvm_path)
+            surprises = [
+                f for f in failures if (f.library in chosen if f.backend == "llvm" else not f.absent)
+            ]
+            return attempt, tuple(f"{failure}. Using {attempt.detail} instead" for failure in surprises)
+        failures.append(attempt)
+    raise DopplerToFError(f"No usable backend. {'; '.join(map(str, failures))}. {advice(failures)}")
+
+
+def advice(failures: list[Attempt]) -> str:
+    """What to do when all of these failed."""
+    if any("No module named" in failure.detail for failure in failures):
+        return "Mitsuba is not installed for this Python: install Doppler ToF again, from the zip for this system"
+    if any(failure.backend == "llvm" for failure in failures):
+        return llvm.advice()
+    if failures[0].backend == "cuda" and sys.platform != "darwin":
+        return "Install the current driver from nvidia.com/drivers, or set the device to auto"
+    return "Set the device to auto"
