@@ -1,0 +1,108 @@
+"""From the raw images of one frequency to a pixel's radiance, delay and their rates of change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ..settings import SPEED_OF_LIGHT, Settings
+from ..taps import Tap, taps
+from . import ratio, response
+from .waveforms import modulation
+
+Images = Mapping[str, np.ndarray]
+_TABLE_SIZE = 8192
+
+
+class Demodulator:
+    """What a camera knows of itself at one frequency. Its methods take flat images, by tap name."""
+
+    def __init__(self, settings: Settings, index: int) -> None:
+        every = taps(settings)
+        count = len(every) // (1 + len(settings.extra_frequencies_mhz))
+        self.taps = every[index * count : (index + 1) * count]
+        self.homodyne, self.heterodyne = self.taps[: count // 2], self.taps[count // 2 :]
+        self.settings, self.waves = settings, modulation(settings)
+        self.frequency = self.taps[0].frequency
+        self.speed_per_turn = SPEED_OF_LIGHT / (4 * np.pi * self.frequency * settings.exposure)
+        self.range_per_delay = SPEED_OF_LIGHT / (4 * np.pi * self.frequency)
+        self.has_offset = abs(self.waves.response[0]) > 1e-9
+
+        # Z = Σ weights·images fits Re(Z·e^(iψ)) over the phases; with 0 and 90 alone, Z = m(0) − i·m(90).
+        phases = np.array([tap.phase for tap in self.homodyne])
+        basis = np.stack([np.cos(phases), -np.sin(phases), np.ones_like(phases)], axis=1)
+        if not self.has_offset or np.linalg.matrix_rank(basis, tol=1e-6) < 3:
+            basis = basis[:, :2]
+        self.weights = np.array([1, 1j]) @ np.linalg.pinv(basis)[:2]
+
+    def response(self, angle: np.ndarray) -> np.ndarray:
+        """The homodyne image of a unit of radiance, at ψ + φ."""
+        return 0.5 * self.waves.sensor[0].real + 0.5 * self.waves.correlation(angle)
+
+    @cached_property
+    def swing(self) -> float:
+        """Half the span of the response: the amplitude of a unit of radiance."""
+        return float(np.ptp(self.response(np.linspace(0, 2 * np.pi, 1025)))) / 2
+
+    @cached_property
+    def _calibration(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Over one period: the angle of a still surface's phasor, its delay, and the phasor's length."""
+        delay = np.linspace(0, 2 * np.pi, _TABLE_SIZE + 1)
+        phasor = self.weights @ np.array([self.response(delay + tap.phase) for tap in self.homodyne])
+        return np.unwrap(np.angle(phasor)), delay, np.abs(phasor)
+
+    @cached_property
+    def finds_delay(self) -> bool:
+        """Whether the homodyne images tell every delay from every other."""
+        if self.waves.is_sinusoidal:
+            return True
+        angle, _, length = self._calibration
+        steps = np.diff(angle[::32])
+        return bool(length.min() > 1e-6 and steps.min() > 1e-4 and abs(steps.sum() - 2 * np.pi) < 1)
+
+    def phasor(self, images: Images, group: Sequence[Tap]) -> np.ndarray:
+        return sum(
+            w * images[tap.name].astype(np.float64) for w, tap in zip(self.weights, group, strict=True)
+        )
+
+    def locate(self, images: Images) -> tuple[np.ndarray, np.ndarray]:
+        """Radiance and delay (0 to 2π) from the homodyne images. The delay is NaN without a signal."""
+        phasor = self.phasor(images, self.homodyne)
+        length = np.abs(phasor)
+        angle = np.where((length > 0) & self.finds_delay, np.angle(phasor), np.nan)
+        if self.waves.is_sinusoidal:
+            return 4 * length, np.where(angle < 0, angle + 2 * np.pi, angle)
+        angles, delays, lengths = self._calibration
+        angle = angles[0] + (angle - angles[0]) % (2 * np.pi)
+        radiance = length / np.interp(angle, angles, lengths)
+        return np.where(np.isnan(angle), 0, radiance), np.interp(angle, angles, delays)
+
+    def rate(self, images: Images) -> np.ndarray:
+        """s = g + iδ: by how much the logarithm of the radiance, and the delay, grow in one exposure."""
+        if self.waves.is_sinusoidal and self.settings.capture == "simultaneous":
+            rho = self.phasor(images, self.heterodyne) / self.phasor(images, self.homodyne)
+            return ratio.rate(rho, self.settings.heterodyne)
+        state = self.fit(
+            images, self.taps, (response.RADIANCE, response.DELAY, response.GROWTH, response.TURN)
+        )
+        return state[response.GROWTH] + 1j * state[response.TURN]
+
+    def fit(self, images: Images, group: Sequence[Tap], free: Sequence[int]) -> np.ndarray:
+        """Fit some rows of the state to some images, starting from a still surface."""
+        radiance, delay = self.locate(images)
+        guess = np.array([radiance, delay, 0 * delay, 0 * delay])
+        measured = np.array([images[tap.name] for tap in group], np.float64)
+        return response.fit(self.waves, group, self.settings.exposure, measured, guess, free)
+
+    def at_rest(self, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The images (taps, delays) of a still unit of radiance, and their derivatives (taps, 4, delays)."""
+        state = np.array([np.ones_like(delay), delay, 0 * delay, 0 * delay])
+        return response.predict_all(self.waves, self.taps, self.settings.exposure, state)
+
+
+@lru_cache(maxsize=32)
+def demodulator(settings: Settings, index: int = 0) -> Demodulator:
+    """The demodulator of the main frequency, or of a further one."""
+    return Demodulator(settings, index)

@@ -1,0 +1,154 @@
+"""Velocity from the raw images of the main frequency. Positive is receding; NaN is no answer."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from ..settings import Settings
+from .demodulator import Demodulator, Images, demodulator
+from .response import DELAY, RADIANCE, TURN, least_squares
+
+CHUNK = 8192  # pixels at a time, so that the temporaries stay in the cache
+GAIN_DELAYS = (np.arange(256) + 0.5) * (2 * np.pi / 256)
+_FLOAT32_ROUNDING = 3e-8
+
+
+def complex_ratio(camera: Demodulator, images: Images) -> np.ndarray:
+    """All phases at once. A change of brightness lands in the real part of s, and drops out."""
+    return camera.rate(images).imag
+
+
+def one_phase(camera: Demodulator, images: Images) -> np.ndarray:
+    """Heide et al. 2015: heterodyne over homodyne at ψ = 0, with the brightness taken as constant."""
+    return _at_phase(camera, images, 0)[0]
+
+
+def two_phase(camera: Demodulator, images: Images) -> np.ndarray:
+    """Kim et al. 2023: the one-phase estimates at 0° and 90°, weighted by homodyne magnitude."""
+    turns, weights = np.array([_at_phase(camera, images, index) for index in (0, 1)]).swapaxes(0, 1)
+    weights = np.where(np.isfinite(turns), weights, 0)
+    return np.where(weights > 0, weights * turns, 0).sum(axis=0) / weights.sum(axis=0)
+
+
+def _at_phase(camera: Demodulator, images: Images, index: int) -> tuple[np.ndarray, np.ndarray]:
+    """δ from one heterodyne image, and how strongly that image responds to it."""
+    if _is_plain_ratio(camera):
+        homodyne = images[camera.homodyne[index].name].astype(np.float64)
+        rho = images[camera.heterodyne[index].name] / homodyne
+        return 2 * np.pi * camera.settings.heterodyne * rho / (1 - rho), np.abs(homodyne)
+    # Otherwise a still surface leaves a heterodyne signal too, which depends on its delay.
+    state = camera.fit(images, [*camera.homodyne[:2], camera.heterodyne[index]], (RADIANCE, DELAY, TURN))
+    weights = _phase_weights(camera.at_rest(np.nan_to_num(state[DELAY]))[1], camera, index)
+    return state[TURN], 1 / np.linalg.norm(weights, axis=0)
+
+
+def _is_plain_ratio(camera: Demodulator) -> bool:
+    """Over whole periods, any wave without an offset gives heterodyne = homodyne·δ/(2πr + δ)."""
+    return float(camera.settings.heterodyne).is_integer() and not camera.has_offset
+
+
+_ESTIMATORS = {"complex_ratio": complex_ratio, "one_phase": one_phase, "two_phase": two_phase}
+
+
+def velocity(images: Images, settings: Settings) -> np.ndarray:
+    """Metres per second, by the settings' estimator, from images of any one shape."""
+    camera = demodulator(settings)
+    shape = np.shape(images[camera.taps[0].name])
+    turn = np.full(shape, np.nan).reshape(-1)
+    if not obstacle(settings):
+        with np.errstate(all="ignore"):
+            for part, chunk in chunks({tap.name: images[tap.name] for tap in camera.taps}):
+                turn[part] = _ESTIMATORS[settings.estimator](camera, chunk)
+        turn[np.isinf(turn)] = np.nan
+    return (turn * camera.speed_per_turn).reshape(shape)
+
+
+def chunks(images: Images) -> Iterator[tuple[slice, Images]]:
+    """Runs of pixels from images of one shape, each with its place in the flattened image."""
+    flat = {name: np.reshape(image, -1) for name, image in images.items()}
+    for start in range(0, len(next(iter(flat.values()))), CHUNK):
+        part = slice(start, start + CHUNK)
+        yield part, {name: image[part] for name, image in flat.items()}
+
+
+def sensitivity(settings: Settings, delay: np.ndarray) -> np.ndarray:
+    """∂δ/∂image, (taps, delays), for a slow surface of unit radiance: how errors reach the estimate."""
+    camera = demodulator(settings)
+    slopes = camera.at_rest(delay)[1]
+    with np.errstate(all="ignore"):
+        if settings.estimator == "complex_ratio":
+            return _inverse_row(slopes)
+        first, second = (_phase_weights(slopes, camera, index) for index in (0, 1))
+        if settings.estimator == "one_phase":
+            return first
+        a, b = (1 / np.linalg.norm(weights, axis=0) for weights in (first, second))
+        return (a * first + b * second) / (a + b)
+
+
+def _phase_weights(slopes: np.ndarray, camera: Demodulator, index: int) -> np.ndarray:
+    """∂δ/∂image for the estimate from one heterodyne image."""
+    used = [0, 1, len(camera.homodyne) + index]
+    weights = np.zeros_like(slopes[:, 0])
+    weights[used] = _inverse_row(slopes[used][:, [RADIANCE, DELAY, TURN]])
+    return weights
+
+
+def _inverse_row(slopes: np.ndarray) -> np.ndarray:
+    """The last row of each pixel's pseudo-inverse: the part of the last column that no other explains."""
+    others, last = slopes[:, :-1], slopes[:, -1]
+    alone = last - np.einsum("eip,ip->ep", others, least_squares(others, last))
+    return alone / (alone**2).sum(axis=0)
+
+
+@lru_cache(maxsize=32)
+def noise_gain(settings: Settings) -> np.ndarray:
+    """At each of GAIN_DELAYS: the velocity's error in m/s, if each image errs by as much as the amplitude."""
+    camera = demodulator(settings)
+    gain = np.linalg.norm(sensitivity(settings, GAIN_DELAYS), axis=0) * camera.swing * camera.speed_per_turn
+    return np.where(np.isfinite(gain), gain, 1e30)
+
+
+@lru_cache(maxsize=32)
+def obstacle(settings: Settings) -> str | None:
+    """Why these settings cannot give a velocity, if they cannot."""
+    if not demodulator(settings).finds_delay:
+        return (
+            "Velocity and Range are NaN: with this light_wave and sensor_wave, different ranges give the same "
+            "homodyne images. Use waves with one peak a period, or add phases_deg=180,270"
+        )
+    if settings.heterodyne == 0:
+        return "Velocity is NaN: heterodyne=0 only repeats the homodyne images. Use 1, or another value"
+    if np.median(noise_gain(settings)) * _FLOAT32_ROUNDING > 10:
+        return (
+            "Velocity is NaN: the images respond to it by less than their rounding. "
+            "Raise frequency_mhz or exposure_ms, or bring heterodyne nearer to 1"
+        )
+    return None
+
+
+def cautions(settings: Settings) -> list[str]:
+    """What a user should know before trusting the velocity that these settings give."""
+    if reason := obstacle(settings):
+        return [reason]
+    found, gain = [], noise_gain(settings)
+    typical = float(np.median(gain))
+    if not _is_plain_ratio(demodulator(settings)) and typical * _FLOAT32_ROUNDING > 0.01:
+        found.append(
+            f"Rounding of the raw images limits Velocity to about {typical * _FLOAT32_ROUNDING:.2g} m/s. "
+            "Set heterodyne to 1, or raise frequency_mhz or exposure_ms"
+        )
+    if settings.estimator != "one_phase" and gain.max() > 10 * typical:
+        found.append(
+            "With this heterodyne, capture and waveform, Velocity is unreliable at some ranges, where "
+            "Confidence is low. Set heterodyne to 1, or add phases_deg=180,270"
+        )
+    leak = typical / (np.pi * settings.frequency * settings.exposure)
+    if not settings.low_pass and leak > 0.1:
+        found.append(
+            f"With low_pass off and so few periods in an exposure, Velocity can be off by {leak:.2g} m/s. "
+            "Raise frequency_mhz or exposure_ms"
+        )
+    return found
