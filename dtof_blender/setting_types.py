@@ -3,14 +3,24 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
-from numbers import Real
 from typing import Any, Literal
 
 from .errors import DopplerToFError
 
 Owner = Literal["camera", "scene", "view_layer", "light", "material"]
-_TRUTH = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_TRUTH = {
+    "true": True,
+    "yes": True,
+    "on": True,
+    "1": True,
+    "false": False,
+    "no": False,
+    "off": False,
+    "0": False,
+}
 
 
 @dataclass(frozen=True)
@@ -33,36 +43,55 @@ class Spec:
     low: float = -math.inf
     high: float = math.inf
     choices: tuple[Choice, ...] = ()
+    longest: int = 4096  # values in a tuple
 
     def parse(self, name: str, value: Any) -> Any:
         """The value in the setting's own type, from that type or from text."""
         if self.choices:
             names = [choice.name for choice in self.choices]
             if str(value).strip().lower() not in names:
-                raise DopplerToFError(f"{name} cannot be {value!r}: choose one of {', '.join(names)}")
+                raise DopplerToFError(f"{name} cannot be {quoted(value)}: choose one of {', '.join(names)}")
             return str(value).strip().lower()
         if isinstance(self.default, bool):
             if str(value).strip().lower() not in _TRUTH:
-                raise DopplerToFError(f"{name} cannot be {value!r}: give true or false")
+                raise DopplerToFError(f"{name} cannot be {quoted(value)}: give true or false")
             return _TRUTH[str(value).strip().lower()]
         if isinstance(self.default, tuple):
-            if isinstance(value, str):
-                value = value.strip("[]() ").replace(",", " ").split()
-            return tuple(self._number(name, item) for item in ([value] if isinstance(value, Real) else value))
+            return self._numbers(name, value)
         return self._number(name, value)
+
+    def _numbers(self, name: str, value: Any) -> tuple[float, ...]:
+        if isinstance(value, str):
+            # Beside semicolons a comma can only be a decimal one, which `_number` then names.
+            value = value.strip("[]() ").replace(";" if ";" in value else ",", " ").split()
+        listed = isinstance(value, Iterable) and not isinstance(value, Mapping) and getattr(value, "ndim", 1)
+        items = list(value) if listed else [value]
+        if len(items) > self.longest:
+            raise DopplerToFError(f"{name} has {len(items)} values: give at most {self.longest}")
+        return tuple(self._number(name, item) for item in items)
 
     def _number(self, name: str, value: Any) -> float:
         try:
             number = math.nan if isinstance(value, bool) else float(value)
         except (TypeError, ValueError, OverflowError):
             number = math.nan
+        if isinstance(value, str) and re.fullmatch(r"\s*[-+]?[\d.]+,[\d,.]+\s*", value):
+            raise DopplerToFError(f"{name} cannot be {quoted(value)}: use a decimal point, and no comma")
         whole = isinstance(self.default, int)
         if not math.isfinite(number) or (whole and not number.is_integer()):
-            raise DopplerToFError(f"{name} cannot be {value!r}: give a {'whole ' if whole else ''}number")
+            raise DopplerToFError(
+                f"{name} cannot be {quoted(value)}: give a {'whole ' if whole else ''}number"
+            )
         if not self.low <= number <= self.high:
             bounds = f"{self.low:.10g} to {self.high:.10g} {self.unit}".strip()
-            raise DopplerToFError(f"{name} cannot be {value!r}: give a value from {bounds}")
+            raise DopplerToFError(f"{name} cannot be {quoted(value)}: give a value from {bounds}")
         return int(number) if whole else number
+
+
+def quoted(value: Any) -> str:
+    """A user's value, short and on one line, for a message."""
+    text = " ".join(repr(value).splitlines())
+    return text if len(text) <= 60 else text[:57] + "..."
 
 
 def setting(default: Any, owner: Owner, label: str, help: str, **more: Any) -> Any:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .errors import DopplerToFError
-from .setting_types import Choice, setting, specs
+from .setting_types import Choice, Spec, quoted, setting, specs
 
 SPEED_OF_LIGHT = 299_792_458.0
 
@@ -84,25 +84,26 @@ class Settings(_Checked):
     waveform: str = setting("sinusoidal", "camera", "Waveform", "Shape of the modulation", choices=WAVEFORMS)
     light_wave: tuple[float, ...] = setting(
         (), "camera", "Light Wave", "Custom waveform: evenly spaced samples of one period of the light",
-        low=-1, high=1)
+        low=-1, high=1, longest=4096)
     sensor_wave: tuple[float, ...] = setting(
         (), "camera", "Sensor Wave", "Custom waveform: evenly spaced samples of one period of the sensor",
-        low=-1, high=1)
+        low=-1, high=1, longest=4096)
     phase_offset_deg: float = setting(
         0.0, "camera", "Phase Offset", "Added to the sensor's phase in every image",
         unit="°", low=-360, high=360)
     phases_deg: tuple[float, ...] = setting(
-        (), "camera", "More Phases", "Sensor phases to render besides 0 and 90", unit="°", low=-360, high=360)
+        (), "camera", "More Phases", "Sensor phases to render besides 0 and 90",
+        unit="°", low=-360, high=360, longest=360)
     extra_frequencies_mhz: tuple[float, ...] = setting(
-        (), "camera", "More Frequencies", "Further modulation frequencies, which extend the unambiguous range",
-        unit="MHz", low=0.1, high=1e5)
+        (), "camera", "More Frequencies", "Further modulation frequencies, for a longer unambiguous range",
+        unit="MHz", low=0.1, high=1e5, longest=16)
     low_pass: bool = setting(
         True, "camera", "Low-Pass", "Leave out the terms at the modulation frequency and above, as is usual")
     capture: str = setting("simultaneous", "camera", "Capture", "Order of the exposures", choices=CAPTURES)
     readout_ms: float = setting(
         0.0, "camera", "Readout", "Pause between sequential exposures", unit="ms", low=0, high=1e3)
     estimator: str = setting(
-        "complex_ratio", "camera", "Estimator", "How velocity is computed from the images", choices=ESTIMATORS)
+        "complex_ratio", "camera", "Estimator", "How the images become a velocity", choices=ESTIMATORS)
     light_intensity: float = setting(
         50.0, "camera", "Own Light", "Peak intensity of the modulated point light at the pinhole; 0 is off",
         unit="W/sr", low=0, high=1e9)
@@ -111,6 +112,40 @@ class Settings(_Checked):
     # Sensor noise
     sensor_noise: bool = setting(
         False, "camera", "Sensor Noise", "Add a real sensor's noise, which is apart from Monte Carlo noise")
+    f_number: float = setting(
+        1.4, "camera", "F-Number", "Of the lens. Sets how much light a pixel gets, not the depth of field",
+        low=0.5, high=128)
+    pixel_pitch_um: float = setting(
+        15.0, "camera", "Pixel Pitch", "Side of a square pixel, whatever the resolution",
+        unit="µm", low=0.1, high=1e4)
+    wavelength_nm: float = setting(
+        850.0, "camera", "Wavelength", "Of the modulated light, and the centre of the filter",
+        unit="nm", low=200, high=3000)
+    filter_width_nm: float = setting(
+        40.0, "camera", "Filter Width", "Band of the ambient light, taken as sunlight, that is let in",
+        unit="nm", low=0, high=2000)
+    quantum_efficiency: float = setting(
+        0.4, "camera", "Quantum Efficiency", "Electrons per photon, with fill factor and lens losses",
+        low=0.001, high=1)
+    demodulation_contrast: float = setting(
+        0.8, "camera", "Contrast", "How fully a pixel steers electrons into one tap or the other",
+        low=0.001, high=1)
+    dark_current: float = setting(
+        1000.0, "camera", "Dark Current", "Electrons that a pixel gathers without light",
+        unit="e⁻/s", low=0, high=1e12)
+    read_noise: float = setting(
+        30.0, "camera", "Read Noise", "Standard deviation added to each tap when it is read",
+        unit="e⁻", low=0, high=1e6)
+    full_well: float = setting(
+        5e5, "camera", "Full Well", "Electrons at which a tap saturates", unit="e⁻", low=1, high=1e12)
+    adc_bits: int = setting(
+        14, "camera", "ADC Bits", "Resolution of the converter; 0 is an ideal one", low=0, high=24)
+    adc_gain: float = setting(
+        0.0, "camera", "ADC Gain", "Electrons per digital number; 0 spreads the full well over the converter",
+        unit="e⁻/DN", low=0, high=1e9)
+    noise_seed: int = setting(
+        0, "camera", "Noise Seed", "Change it for other sensor noise on the same traced images",
+        low=0, high=2**31 - 1)
 
     # Sampling
     samples: int = setting(
@@ -135,10 +170,10 @@ class Settings(_Checked):
         2, "scene", "Times per Path", "Monte Carlo: times at which each path is traced (the paper's N_t)",
         low=2, high=1024)
     antithetic_shift: float = setting(
-        0.5, "scene", "Shift", "Shifted sampling with two times: the step between them, in exposures",
+        0.5, "scene", "Shift", "Shifted sampling with two times: their distance, in exposures",
         low=0, high=1)
     mirror_shift: float = setting(
-        0.0, "scene", "Mirror Shift", "Mirrored sampling: the partner of time t is this minus t, in exposures",
+        0.0, "scene", "Mirror Shift", "Mirrored sampling: the partner of t is this minus t, in exposures",
         low=0, high=1)
     stratify: bool = setting(
         True, "scene", "Stratify", "Monte Carlo: spread each pixel's paths evenly over the exposure")
@@ -147,7 +182,8 @@ class Settings(_Checked):
         choices=SHIFT_MAPPINGS)
     shift_depth: int = setting(
         64, "scene", "Shift Depth",
-        "Monte Carlo: vertices that are mapped (the paper's K_d); 1 shares only the camera ray", low=0, high=64)
+        "Monte Carlo: vertices that are mapped (the paper's K_d); 1 shares only the camera ray",
+        low=0, high=64)
     device: str = setting("auto", "scene", "Device", "Where to trace", choices=DEVICES)
 
     # Optional passes
@@ -159,6 +195,11 @@ class Settings(_Checked):
         False, "view_layer", "Ambient", "Light that is not modulated. Sensor noise needs it and turns it on")
     pass_object_index: bool = setting(False, "view_layer", "Object Index", "Which object each pixel sees")
     pass_normal: bool = setting(False, "view_layer", "Normal", "Surface normal in world axes")
+    pass_counts: bool = setting(
+        False, "view_layer", "Tap Counts", "With sensor noise: what both taps of each image read")
+    velocity_scale: float = setting(
+        0.0, "view_layer", "Colour Scale", "Speed at the ends of Combined's colour map; 0 fits each frame",
+        unit="m/s", low=0, high=1e6)
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -166,14 +207,10 @@ class Settings(_Checked):
         if self.integration == "monte_carlo" and self.time_sampling == "mirrored" and self.time_samples != 2:
             raise DopplerToFError("time_sampling=mirrored makes pairs: set time_samples to 2, or use shifted")
 
-    def updated(self, **changes: Any) -> Settings:
+    def updated(self, /, **changes: Any) -> Settings:
         """A copy with some settings changed."""
-        known = specs(self)
         for name in changes:
-            if name not in known:
-                close = difflib.get_close_matches(name.lower(), known, n=1)
-                hint = f"did you mean {close[0]}?" if close else "`dtof settings` lists them"
-                raise DopplerToFError(f"There is no setting {name!r}: {hint}")
+            spec_of(name)
         return replace(self, **changes)
 
     @property
@@ -183,6 +220,16 @@ class Settings(_Checked):
     @property
     def exposure(self) -> float:
         return self.exposure_ms * 1e-3
+
+
+def spec_of(name: str) -> Spec:
+    """The declaration of one of `Settings`."""
+    known = specs(Settings)
+    if name not in known:
+        close = difflib.get_close_matches(name[:80].lower(), known, n=1)
+        hint = f"did you mean {close[0]}?" if close else "`dtof settings` lists them"
+        raise DopplerToFError(f"There is no setting {quoted(name)}: {hint}")
+    return known[name]
 
 
 @dataclass(frozen=True)

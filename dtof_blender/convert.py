@@ -1,0 +1,73 @@
+"""A frame as a point cloud, and as NPZ and PLY files."""
+
+from __future__ import annotations
+
+import json
+
+import numpy as np
+
+from .errors import DopplerToFError
+from .files import PathLike, atomic
+from .passes import Passes
+from .sensor import colours
+
+
+def points(passes: Passes, truth: bool = False) -> np.ndarray:
+    """World positions in metres (rows, columns, 3) from `Range`, or `TrueRange`. NaN where that is."""
+    distance, camera = passes["TrueRange" if truth else "Range"].astype(np.float64), passes.metadata["camera"]
+    (fx, _, cx), (_, fy, cy), _ = camera["intrinsics"]
+    row, column = np.indices(distance.shape)
+    x, y = (column - cx) / fx, (cy - row) / fy
+    if camera["projection"] == "orthographic":
+        local = np.stack([x, y, -distance], axis=-1)
+    else:
+        local = (
+            np.stack([x, y, -np.ones_like(x)], axis=-1) * (distance / np.sqrt(x * x + y * y + 1))[..., None]
+        )
+    pose = np.array(camera["camera_to_world"])
+    return local @ pose[:3, :3].T + pose[:3, 3]
+
+
+def point_cloud(passes: Passes, truth: bool = False, min_confidence: float = 0.0) -> dict[str, np.ndarray]:
+    """One row per pixel with a range: position, velocity, confidence, intensity and linear RGBA colour."""
+    position, velocity = points(passes, truth), passes["TrueVelocity" if truth else "Velocity"]
+    kept = np.isfinite(position).all(axis=-1) & (passes["Confidence"] >= min_confidence)
+    scale = passes.metadata.get("velocity_scale") or colours.round_limit([velocity])
+    return {
+        "position": position[kept],
+        "velocity": velocity[kept],
+        "confidence": passes["Confidence"][kept],
+        "intensity": passes["Intensity"][kept],
+        "colour": colours.diverging(velocity[kept], scale),
+    }
+
+
+def write_ply(path: PathLike, passes: Passes, truth: bool = False, min_confidence: float = 0.0) -> None:
+    """A binary PLY point cloud in world metres, coloured by velocity."""
+    cloud = point_cloud(passes, truth, min_confidence)
+    if not len(cloud["position"]):
+        raise DopplerToFError(f"{path} would have no points: no pixel has a range and enough confidence")
+    # Far from the origin, float32 would move points by more than the range's own error.
+    wide = np.abs(cloud["position"]).max() > 1000
+    columns = dict(zip("xyz", cloud["position"].T.astype("<f8" if wide else "<f4"), strict=True))
+    columns |= dict(zip(("red", "green", "blue"), colours.to_srgb(cloud["colour"]).T, strict=True))
+    columns |= {name: cloud[name].astype("<f4") for name in ("velocity", "confidence", "intensity")}
+    kinds = {8: "double", 4: "float", 1: "uchar"}
+    header = [
+        "ply",
+        "format binary_little_endian 1.0",
+        f"comment Doppler ToF, frame {passes.metadata['frame']}: world metres; m/s, positive is receding",
+        f"element vertex {len(cloud['position'])}",
+        *(f"property {kinds[column.itemsize]} {name}" for name, column in columns.items()),
+        "end_header\n",
+    ]
+    with atomic(path) as draft:
+        draft.write_bytes("\n".join(header).encode() + np.rec.fromarrays(list(columns.values())).tobytes())
+
+
+def write_npz(path: PathLike, passes: Passes) -> None:
+    """Each pass under its name, with `intrinsics`, `camera_to_world` and `metadata` (JSON). No pickles."""
+    arrays = {name: np.array(passes.metadata["camera"][name]) for name in ("intrinsics", "camera_to_world")}
+    arrays |= {**passes, "metadata": np.array(json.dumps(passes.metadata))}
+    with atomic(path) as draft, draft.open("wb") as file:
+        np.savez_compressed(file, **arrays)  # type: ignore[arg-type]

@@ -1,0 +1,113 @@
+"""Multilayer EXR files: channels `<ViewLayer>.<Pass>.X`, and JSON attributes `dtof/<ViewLayer>/<field>`."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import OpenEXR
+
+from . import metadata
+from .errors import DopplerToFError
+from .exr_header import text_attributes
+from .files import PathLike, atomic, naming
+from .passes import Passes, pass_specs
+
+_PREFIX = "dtof/"
+_CHANNELS = {1: "X", 3: "XYZ", 4: "RGBA"}
+_COMPRESS_FROM = 4 * 2**20  # bytes; a smaller frame takes longer to compress than to develop and write
+
+
+def stamp(view_layer: str, passes: Passes) -> dict[str, str]:
+    """A view layer's header attributes. With them, `read` also opens an EXR that Blender wrote."""
+    return {
+        f"{_PREFIX}{view_layer}/{field}": json.dumps(value, ensure_ascii=False)
+        .encode(errors="replace")
+        .decode()
+        for field, value in passes.metadata.items()
+    }
+
+
+def write(path: PathLike, layers: Mapping[str, Passes]) -> None:
+    """Write the passes of each view layer as float32. The file appears whole or not at all."""
+    header: dict[str, Any] = {"type": OpenEXR.scanlineimage}
+    channels = {}
+    for layer, passes in layers.items():
+        header |= stamp(layer, passes)
+        for name, image in passes.items():
+            planes = np.moveaxis(np.atleast_3d(image), -1, 0)
+            for letter, plane in zip(_CHANNELS[len(planes)], planes, strict=True):
+                channels[f"{layer}.{name}.{letter}"] = np.ascontiguousarray(plane, np.float32)
+    large = sum(plane.nbytes for plane in channels.values()) >= _COMPRESS_FROM
+    header["compression"] = OpenEXR.ZIP_COMPRESSION if large else OpenEXR.NO_COMPRESSION
+    with atomic(path) as draft:
+        try:
+            OpenEXR.File(header, channels).write(str(draft))
+        except RuntimeError as error:
+            raise DopplerToFError(str(error).replace(str(draft), Path(path).name)) from None
+        try:
+            text_attributes(draft)  # the library ignores errors while it closes a file
+        except DopplerToFError:
+            raise DopplerToFError("it was cut short; is the disk full?") from None
+
+
+def read_metadata(path: PathLike) -> dict[str, dict[str, Any]]:
+    """Each view layer's metadata. Quick, and fails for a file that is cut or not ours."""
+    layers: dict[str, dict[str, Any]] = {}
+    with naming(path):
+        for key, text in text_attributes(Path(path)).items():
+            if key.startswith(_PREFIX):
+                layer, _, field = key.removeprefix(_PREFIX).rpartition("/")
+                try:
+                    layers.setdefault(layer, {})[field] = json.loads(text)
+                except (ValueError, RecursionError):
+                    raise DopplerToFError("its Doppler ToF metadata is damaged") from None
+        if not layers:
+            raise DopplerToFError("it has no Doppler ToF metadata, so it is not one of its renders")
+        for fields in layers.values():
+            metadata.check(fields)
+    return layers
+
+
+def read(path: PathLike) -> dict[str, Passes]:
+    """The passes of each view layer, from a file of ours or a multilayer EXR that Blender saved."""
+    layers = read_metadata(path)
+    with naming(path):
+        planes = _read_planes(str(path), [fields["camera"] for fields in layers.values()])
+        return {layer: _gather(planes, layer, fields) for layer, fields in layers.items()}
+
+
+def _read_planes(path: str, cameras: list[dict[str, Any]]) -> dict[str, np.ndarray]:
+    sizes = [camera["resolution"] for camera in cameras]
+    sizes += [[x1 - x0, y1 - y0] for x0, y0, x1, y1 in (camera["region"] for camera in cameras)]
+    try:
+        # A damaged header could ask for any amount of memory.
+        headers = OpenEXR.File(path, header_only=True)
+        for part in headers.parts:
+            low, high = np.array(part.header["dataWindow"], np.int64)
+            if (high - low + 1).tolist() not in sizes:
+                raise DopplerToFError("its size is not that of its camera, so it was cropped or damaged")
+        file = OpenEXR.File(path, separate_channels=True)
+        if len(file.parts) == len(headers.parts):
+            return {name: channel.pixels for part in file.parts for name, channel in part.channels.items()}
+    except (RuntimeError, ValueError, KeyError, MemoryError):
+        pass
+    raise DopplerToFError("its pixels are damaged; render that frame again")
+
+
+def _gather(planes: dict[str, np.ndarray], layer: str, fields: dict[str, Any]) -> Passes:
+    passes = Passes({}, fields)
+    x0, y0, x1, y1 = fields["camera"]["region"]
+    for spec in pass_specs(passes.settings):
+        found = [planes.get(f"{layer}.{spec.name}.{letter}") for letter in spec.channels]
+        # Blender keeps the whole frame around a render border, unless asked to crop.
+        kept = [p if p.shape == (y1 - y0, x1 - x0) else p[y0:y1, x0:x1] for p in found if p is not None]
+        if len(kept) == len(found) and all(plane.shape == (y1 - y0, x1 - x0) for plane in kept):
+            image = kept[0] if len(kept) == 1 else np.stack(kept, axis=-1)
+            passes.images[spec.name] = np.ascontiguousarray(image, np.float32)
+        elif spec.name != "Combined":
+            raise DopplerToFError(f"it has no {spec.name} pass; save renders as OpenEXR MultiLayer")
+    return passes

@@ -1,0 +1,120 @@
+"""From the tracer's images to the passes that the user keeps."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import DopplerToFError
+from ..frame import Frame
+from ..metadata import describe_frame, describe_settings
+from ..passes import Passes, pass_specs
+from ..raw import Raw
+from ..setting_types import specs
+from ..settings import Settings
+from ..taps import taps
+from . import colours, estimators
+from .demodulator import Images
+from .measure import measure
+from .noise import Pixel
+
+# Settings that act after tracing, and so can be changed on a saved frame.
+DEVELOP_SETTINGS = (
+    *("estimator", "sensor_noise", "f_number", "pixel_pitch_um", "wavelength_nm", "filter_width_nm"),
+    *("quantum_efficiency", "demodulation_contrast", "dark_current", "read_noise", "full_well"),
+    *("adc_bits", "adc_gain", "noise_seed", "pass_counts", "velocity_scale"),
+)
+NO_AMBIENT = (
+    "Ambient light was not traced, so the sensor noise leaves out unmodulated lamps, emission and the world. "
+    "If the scene has any, render it with pass_ambient=true"
+)
+_STALE_ERROR = "VelocityStdError is for the estimator that the frame was traced with"
+
+
+def develop(raw: Raw, frame: Frame, settings: Settings) -> Passes:
+    """Every pass that the settings ask for."""
+    metadata = describe_frame(frame, settings)
+    metadata["statistics"] = dict(raw.statistics)
+    metadata["scene_warnings"] = list(dict.fromkeys((*frame.warnings, *raw.warnings)))
+    return _develop(raw.images, metadata, settings)
+
+
+def redevelop(passes: Passes, /, **changes: Any) -> Passes:
+    """The passes with another estimator or other sensor noise. Nothing is traced again."""
+    before = passes.settings
+    settings = before.updated(**changes)
+    for name in specs(Settings):
+        if name not in DEVELOP_SETTINGS and getattr(settings, name) != getattr(before, name):
+            raise DopplerToFError(
+                f"{name} is {getattr(before, name)} in this frame, and changing it needs a new render. "
+                "Only the estimator and the sensor noise can be developed again"
+            )
+    if missing := [spec.name for spec in pass_specs(before) if spec.name not in {*passes, "Combined"}]:
+        raise DopplerToFError(f"The frame has lost its {missing[0]} pass: render it again")
+
+    images, metadata = dict(passes), dict(passes.metadata)
+    notes = list(metadata.get("scene_warnings", ()))
+    if before.sensor_noise:
+        images |= {tap.name: passes[f"{tap.name}_Clean"] for tap in taps(before)}
+    if NO_AMBIENT in passes.warnings:
+        del images["Ambient"]
+    if "Ambient" in images and not settings.sensor_noise:
+        settings = replace(settings, pass_ambient=True)  # keep it for the next development
+    if settings.pass_standard_error and settings.estimator != before.estimator:
+        metadata["scene_warnings"] = list(dict.fromkeys((*notes, _STALE_ERROR)))
+    return _develop(images, metadata, settings)
+
+
+def _develop(traced: Images, metadata: dict[str, Any], settings: Settings) -> Passes:
+    images, shape = dict(traced), traced["Intensity"].shape
+    warnings = [*metadata.get("scene_warnings", ()), *estimators.cautions(settings)]
+    if settings.pass_multipath:
+        images |= _split_multipath(traced, settings)
+    if settings.sensor_noise:
+        if "Ambient" not in images:
+            images["Ambient"] = np.zeros(shape, np.float32)
+            warnings.append(NO_AMBIENT)
+        images |= _add_noise(images, metadata, settings)
+        if images["Saturated"].any():
+            warnings.append(
+                "Some pixels are saturated and give no answer: "
+                "lower light_intensity or exposure_ms, or raise f_number or full_well"
+            )
+    images |= measure(images, settings)
+    if settings.pass_multipath:
+        images["VelocityError"] = images["Velocity"] - images["TrueVelocity"]
+    scale = settings.velocity_scale or colours.round_limit([images["TrueRadialVelocity"]], 1, percentile=100)
+    images["Combined"] = colours.diverging(images["Velocity"], scale)
+
+    metadata = metadata | describe_settings(settings) | {"velocity_scale": scale, "warnings": warnings}
+    return Passes({s.name: np.asarray(images[s.name], np.float32) for s in pass_specs(settings)}, metadata)
+
+
+def _split_multipath(traced: Images, settings: Settings) -> dict[str, np.ndarray]:
+    direct = {name: traced[f"{name}_Direct"] for name in ("Intensity", *(tap.name for tap in taps(settings)))}
+    found = {f"{name}_Indirect": traced[name] - image for name, image in direct.items()}
+    return found | {"Velocity_Direct": estimators.velocity(direct, settings)}
+
+
+def _add_noise(clean: Images, metadata: dict[str, Any], settings: Settings) -> dict[str, np.ndarray]:
+    """The noisy raw images, in the clean ones' units, and the passes that go with them."""
+    pixel, shape = Pixel(settings), clean["Intensity"].shape
+    # Tiles of one frame get different noise, so that no pattern repeats once they are joined.
+    place = (metadata["frame"] % 2**32, *metadata["camera"]["region"][:2])
+    found = {"Saturated": np.zeros(shape, np.float32)}
+    for index, tap in enumerate(taps(settings)):
+        random = np.random.default_rng([settings.seed, settings.noise_seed, *place, index])
+        noisy, counts = np.empty(shape, np.float32), np.empty((2, *shape), np.float32)
+        for part, chunk in estimators.chunks({n: clean[n] for n in (tap.name, "Intensity", "Ambient")}):
+            image, intensity, ambient = (values.astype(np.float64) for values in chunk.values())
+            offset = pixel.ambient_offset(ambient)
+            read, saturated = pixel.expose(image + offset, pixel.electrons(intensity, ambient), random)
+            noisy.reshape(-1)[part] = (read[0] - read[1]) * (pixel.gain / pixel.signal_per_radiance) - offset
+            counts.reshape(2, -1)[:, part] = read
+            found["Saturated"].reshape(-1)[part][saturated] = 1
+        found |= {tap.name: noisy, f"{tap.name}_Clean": clean[tap.name]}
+        if settings.pass_counts:
+            found |= {f"{tap.name}_A": counts[0], f"{tap.name}_B": counts[1]}
+    return found
