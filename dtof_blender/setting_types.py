@@ -45,6 +45,22 @@ class Spec:
     choices: tuple[Choice, ...] = ()
     longest: int = 4096  # values in a tuple
 
+    @property
+    def accepts(self) -> str:
+        """The allowed values, in words."""
+        if self.choices:
+            return ", ".join(choice.name for choice in self.choices)
+        if isinstance(self.default, bool):
+            return "true, false"
+        span = f"{self.low:.10g} to {self.high:.10g}"
+        return f"a list, each {span}" if isinstance(self.default, tuple) else span
+
+    def text(self, value: Any) -> str:
+        """A value as a user would type it."""
+        if isinstance(value, tuple):
+            return f"[{', '.join(map(self.text, value))}]"
+        return f"{value:.10g}" if isinstance(value, float) else str(value).lower()
+
     def parse(self, name: str, value: Any) -> Any:
         """The value in the setting's own type, from that type or from text."""
         if self.choices:

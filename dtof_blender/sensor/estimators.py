@@ -105,7 +105,7 @@ def _inverse_row(slopes: np.ndarray) -> np.ndarray:
 
 @lru_cache(maxsize=32)
 def noise_gain(settings: Settings) -> np.ndarray:
-    """At each of GAIN_DELAYS: the velocity's error in m/s if each image errs by the whole amplitude."""
+    """At each of GAIN_DELAYS: the error in m/s if each image errs by the whole amplitude."""
     camera = demodulator(settings)
     gain = np.linalg.norm(sensitivity(settings, GAIN_DELAYS), axis=0) * camera.swing * camera.speed_per_turn
     return np.where(np.isfinite(gain), gain, 1e30)
