@@ -1,0 +1,91 @@
+"""Ground truth along each pixel's centre ray, at mid-exposure."""
+
+from __future__ import annotations
+
+import drjit as dr
+import mitsuba as mi
+import numpy as np
+
+from .arrays import opaque_vector, upload
+from .camera import axes, film_basis
+from .geometry import Intersection, spawn_ray
+from .hit import Hit
+from .lighting import MAX_LAYERS
+from .stage import Instant, Stage
+
+STEP = 1e-3  # of an exposure; motion is linear between keys, and differenced in float64
+
+
+def _first_surface(instant: Instant, ray: mi.Ray3f, distance: mi.Float) -> tuple[Hit, Intersection, mi.Float]:
+    """The first surface that is more opaque than transparent, and its distance."""
+    everywhere = mi.Bool(True)
+    found = instant.slice.intersect(ray, everywhere, coherent=True)
+
+    def is_clear(ray: mi.Ray3f, found: Intersection, _: mi.Float, layer: mi.UInt32) -> mi.Bool:
+        hit = instant.slice.hit(ray, found, everywhere)
+        return hit.valid & (layer < MAX_LAYERS) & (instant.shading.transparency(hit, hit.valid) > 0.5)
+
+    def go_on(ray: mi.Ray3f, found: Intersection, distance: mi.Float, layer: mi.UInt32) -> tuple:
+        beyond = spawn_ray(instant.slice.hit(ray, found, everywhere), found.t, ray.d)
+        step = dr.dot(beyond.o - ray.o, ray.d)
+        beyond.maxt = ray.maxt - step
+        return beyond, instant.slice.intersect(beyond, everywhere), distance + step, layer + 1
+
+    if instant.shading.has_transparency:
+        ray, found, distance, _ = dr.while_loop((ray, found, distance, mi.UInt32(0)), is_clear, go_on)
+    return instant.slice.hit(ray, found, everywhere), found, distance + found.t
+
+
+class Truth:
+    def __init__(self, stage: Stage, time: float) -> None:
+        self.stage, self.time = stage, time
+        camera, step = stage.frame.camera, STEP * stage.settings.exposure
+        self.vertex_velocities = stage.geometry.velocities(time, step)
+
+        def rate(quantity: object) -> np.ndarray:
+            return (quantity(time + step) - quantity(time - step)) / (2 * step)  # type: ignore[operator]
+
+        spin = rate(lambda t: axes(camera, t)) @ axes(camera, time).T
+        self.camera_spin = opaque_vector(np.array([spin[2, 1], spin[0, 2], spin[1, 0]]))
+        self.camera_velocity = opaque_vector(rate(lambda t: camera.pose.at(t)[:, 3]))
+        self.film_velocity = [opaque_vector(row) for row in rate(lambda t: film_basis(camera, t))]
+        objects = [batch.objects for batch in stage.geometry.batches]
+        self.objects = upload(np.concatenate([*objects, np.zeros(2, np.uint32)]))
+
+    def images(self, pixels: np.ndarray) -> dict[str, np.ndarray]:
+        """One row for each pixel.
+
+        Besides the passes: `PixelSpeed`, how fast the surface crosses the image, and whether it is `Glossy`.
+        """
+        instant = self.stage.at(self.time)
+        view = instant.viewpoint
+        film = view.film_point(upload(np.append(pixels, 0)), mi.Point2f(0.5))
+        ray, gap = view.ray(film, None)
+        hit, found, distance = _first_surface(instant, ray, gap)
+        surface = (
+            self.stage.geometry.interpolate(self.vertex_velocities, found, hit.valid) - self.camera_velocity
+        )
+        motion = surface - dr.cross(self.camera_spin, hit.p - view.position)
+
+        # The ray itself sweeps over the surface when the camera turns or zooms.
+        sweep = self.film_velocity[0] + film.x * self.film_velocity[1] + film.y * self.film_velocity[2]
+        footprint = dr.norm(view.right)
+        if not view.orthographic:
+            depth = distance * dr.dot(ray.d, view.forward)
+            sweep, footprint = (sweep - ray.d * dr.dot(ray.d, sweep)) * depth, footprint * depth
+        past_ray = surface - sweep
+
+        values = {
+            "TrueVelocity": dr.dot(hit.n, past_ray) / dr.dot(hit.n, ray.d),
+            "TrueRadialVelocity": dr.dot(motion, ray.d),
+            "TrueMotion": motion,
+            "TrueRange": distance,
+            "Normal": dr.mulsign(hit.ns, dr.dot(hit.n, hit.wi)),
+            "PixelSpeed": dr.norm(dr.cross(past_ray, ray.d)) / footprint,
+        }
+        values = {name: dr.select(hit.valid, value, dr.nan) for name, value in values.items()}
+        index = dr.gather(mi.UInt32, self.objects, hit.instance, hit.valid) + 1
+        values["Glossy"] = hit.valid & ~instant.shading.at(hit, hit.valid).is_diffuse
+        values["ObjectIndex"] = dr.select(hit.valid, mi.Float(index), 0)
+        dr.eval(values)
+        return {name: value.numpy().T[:-1] for name, value in values.items()}
