@@ -68,7 +68,7 @@ def frame_files(folder: Path) -> list[Path]:
         return sorted(path for path in found if path.is_file() and path.stat().st_size)
 
 
-def _has(value: Any, kinds: dict[str, type]) -> bool:
+def _has(value: Any, kinds: Mapping[str, type]) -> bool:
     return isinstance(value, dict) and all(isinstance(value.get(key), kind) for key, kind in kinds.items())
 
 

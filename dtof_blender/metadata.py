@@ -72,6 +72,7 @@ def check(metadata: dict[str, Any]) -> None:
         Settings().updated(**metadata["settings"])
         (x0, y0, x1, y1), (width, height) = camera["region"], camera["resolution"]
         intrinsics, pose = np.array(camera["intrinsics"], float), np.array(camera["camera_to_world"], float)
+        texts = [*metadata["warnings"], *metadata["scene_warnings"], *metadata["units"].values()]
         whole = (
             all(type(n) is int for n in (x0, y0, x1, y1, width, height, metadata["frame"]))
             and 0 <= x0 < x1 <= width
@@ -80,7 +81,8 @@ def check(metadata: dict[str, Any]) -> None:
             and np.isfinite([*intrinsics.flat, *pose.flat, metadata["time_s"]]).all()
             and intrinsics.diagonal().all()
             and camera["projection"] in ("perspective", "orthographic")
-            and all(isinstance(text, str) for text in [*metadata["warnings"], *metadata["units"].values()])
+            and 0 < metadata["velocity_scale"] < 1e39
+            and all(isinstance(text, str) for text in texts)
         )
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError):
         whole = False

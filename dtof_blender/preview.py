@@ -137,10 +137,9 @@ def _colour_map(spec: PassSpec) -> Any:
     from matplotlib.colors import ListedColormap
 
     if spec.signed:
-        chosen = ListedColormap(colours.to_srgb(colours.diverging(np.linspace(-1, 1, 255), 1)) / 255)
-    else:
-        chosen = colormaps["gray" if spec.unit.startswith("W") else "viridis"]
-    return chosen.with_extremes(bad="black")
+        ramp = colours.to_srgb(colours.diverging(np.linspace(-1, 1, 255), 1))
+        return ListedColormap(ramp / 255).with_extremes(bad="black")
+    return colormaps["gray" if spec.unit.startswith("W") else "viridis"].with_extremes(bad="black")
 
 
 def _draw(frames: list[Passes], panels: list[_Panel]) -> tuple[Any, list[Any]]:
@@ -168,8 +167,8 @@ def _draw(frames: list[Passes], panels: list[_Panel]) -> tuple[Any, list[Any]]:
             changing.append(view.imshow(panel.picture(frame), interpolation="nearest", **style))
             if row == 0:
                 _legend(axes(column, 0.5, 0.11, inset=0.2), changing[-1], panel)
-        place = np.array([0.22, bottom + height / 2]) / figure.get_size_inches()
-        changing.append(figure.text(*place, _caption(frame), rotation=90, ha="center", va="center", size=9))
+        x, y = np.array([0.22, bottom + height / 2]) / figure.get_size_inches()
+        changing.append(figure.text(x, y, _caption(frame), rotation=90, ha="center", va="center", size=9))
     return figure, changing
 
 
@@ -182,7 +181,7 @@ def _legend(bar: Any, image: Any, panel: _Panel) -> None:
         )
         bar.set_axis_off()
         return
-    ticks = np.linspace(*image.get_clim(), 3)
+    ticks = np.linspace(image.norm.vmin, image.norm.vmax, 3)
     bar.figure.colorbar(image, cax=bar, orientation="horizontal", ticks=ticks, format="%g")
     bar.tick_params(labelsize=9)
     bar.set_xlabel(spec.unit + (", positive recedes" if spec.unit == "m/s" and spec.signed else ""), size=9)

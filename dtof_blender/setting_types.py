@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal
 
@@ -80,8 +80,10 @@ class Spec:
         if isinstance(value, str):
             # Beside semicolons a comma can only be a decimal one, which `_number` then names.
             value = value.strip("[]() ").replace(";" if ";" in value else ",", " ").split()
-        listed = isinstance(value, Iterable) and not isinstance(value, Mapping) and getattr(value, "ndim", 1)
-        items = list(value) if listed else [value]
+        try:
+            items = [value] if isinstance(value, Mapping) else list(value)
+        except TypeError:
+            items = [value]
         if len(items) > self.longest:
             raise DopplerToFError(f"{name} has {len(items)} values: give at most {self.longest}")
         return tuple(self._number(name, item) for item in items)
@@ -106,7 +108,10 @@ class Spec:
 
 def quoted(value: Any) -> str:
     """A user's value, short and on one line, for a message."""
-    text = " ".join(repr(value).splitlines())
+    try:
+        text = " ".join(repr(value).splitlines())
+    except (ValueError, RecursionError):
+        return "a value this long"
     return text if len(text) <= 60 else text[:57] + "..."
 
 

@@ -63,9 +63,8 @@ class Demodulator:
         return bool(length.min() > 1e-6 and steps.min() > 1e-4 and abs(steps.sum() - 2 * np.pi) < 1)
 
     def phasor(self, images: Images, group: Sequence[Tap]) -> np.ndarray:
-        return sum(
-            w * images[tap.name].astype(np.float64) for w, tap in zip(self.weights, group, strict=True)
-        )
+        stack = np.array([images[tap.name] for tap in group], np.float64)
+        return np.einsum("t,tp->p", self.weights.real, stack) + 1j * np.einsum("t,tp->p", self.weights.imag, stack)
 
     def locate(self, images: Images) -> tuple[np.ndarray, np.ndarray]:
         """Radiance and delay (0 to 2π) from the homodyne images. The delay is NaN without a signal."""

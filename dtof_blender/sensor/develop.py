@@ -20,12 +20,13 @@ from .demodulator import Images
 from .measure import measure
 from .noise import Pixel
 
-# Settings that act after tracing, and so can be changed on a saved frame.
-DEVELOP_SETTINGS = (
-    *("estimator", "sensor_noise", "f_number", "pixel_pitch_um", "wavelength_nm", "filter_width_nm"),
-    *("quantum_efficiency", "demodulation_contrast", "dark_current", "read_noise", "full_well"),
-    *("adc_bits", "adc_gain", "noise_seed", "pass_counts", "velocity_scale"),
+NOISE_SETTINGS = (
+    *("f_number", "pixel_pitch_um", "wavelength_nm", "filter_width_nm", "quantum_efficiency"),
+    *("demodulation_contrast", "dark_current", "read_noise", "full_well", "adc_bits", "adc_gain"),
+    *("noise_seed", "pass_counts"),
 )
+# Settings that act after tracing, and so can be changed on a saved frame.
+DEVELOP_SETTINGS = ("estimator", "sensor_noise", "velocity_scale", *NOISE_SETTINGS)
 NO_AMBIENT = (
     "Ambient light was not traced, so the sensor noise leaves out unmodulated lamps, emission and the world. "
     "If the scene has any, render it with pass_ambient=true"
@@ -43,28 +44,30 @@ def develop(raw: Raw, frame: Frame, settings: Settings) -> Passes:
 
 def redevelop(passes: Passes, /, **changes: Any) -> Passes:
     """The passes with another estimator or other sensor noise. Nothing is traced again."""
-    before = passes.settings
-    settings = before.updated(**changes)
-    for name in specs(Settings):
-        if name not in DEVELOP_SETTINGS and getattr(settings, name) != getattr(before, name):
-            raise DopplerToFError(
-                f"{name} is {getattr(before, name)} in this frame, and changing it needs a new render. "
-                "Only the estimator and the sensor noise can be developed again"
-            )
+    before, images, metadata = passes.settings, dict(passes), dict(passes.metadata)
     if missing := [spec.name for spec in pass_specs(before) if spec.name not in {*passes, "Combined"}]:
         raise DopplerToFError(f"The frame has lost its {missing[0]} pass: render it again")
-
-    images, metadata = dict(passes), dict(passes.metadata)
-    notes = list(metadata.get("scene_warnings", ()))
     if before.sensor_noise:
         images |= {tap.name: passes[f"{tap.name}_Clean"] for tap in taps(before)}
     if NO_AMBIENT in passes.warnings:
         del images["Ambient"]
+
+    settings = before.updated(**changes)
+    changed = [name for name in specs(Settings) if getattr(settings, name) != getattr(before, name)]
+    for name in changed:
+        if name not in DEVELOP_SETTINGS and not (name == "pass_ambient" and "Ambient" in images):
+            raise DopplerToFError(
+                f"{name} is {specs(Settings)[name].text(getattr(before, name))} in this frame, and changing "
+                "it needs a new render. Only the estimator and the sensor noise can be developed again"
+            )
     if "Ambient" in images and not settings.sensor_noise:
         settings = replace(settings, pass_ambient=True)  # keep it for the next development
-    if settings.pass_standard_error and settings.estimator != before.estimator:
-        metadata["scene_warnings"] = list(dict.fromkeys((*notes, _STALE_ERROR)))
-    return _develop(images, metadata, settings)
+    if settings.pass_standard_error and "estimator" in changed:
+        metadata["scene_warnings"] = list(dict.fromkeys((*metadata.get("scene_warnings", ()), _STALE_ERROR)))
+    developed = _develop(images, metadata, settings)
+    if not settings.sensor_noise and (idle := [name for name in changed if name in NOISE_SETTINGS]):
+        developed.metadata["warnings"].append(f"{idle[0]} does nothing without sensor_noise=true")
+    return developed
 
 
 def _develop(traced: Images, metadata: dict[str, Any], settings: Settings) -> Passes:

@@ -116,8 +116,8 @@ def obstacle(settings: Settings) -> str | None:
     """Why these settings cannot give a velocity, if they cannot."""
     if not demodulator(settings).finds_delay:
         return (
-            "Velocity and Range are NaN: with this light_wave and sensor_wave, different ranges give the same "
-            "homodyne images. Use waves with one peak a period, or add phases_deg=180,270"
+            "Velocity and Range are NaN: with this light_wave and sensor_wave, different ranges give the "
+            "same homodyne images. Use waves with one peak a period, or add phases_deg=180,270"
         )
     if settings.heterodyne == 0:
         return "Velocity is NaN: heterodyne=0 only repeats the homodyne images. Use 1, or another value"
@@ -139,6 +139,11 @@ def cautions(settings: Settings) -> list[str]:
         found.append(
             f"Rounding of the raw images limits Velocity to about {typical * _FLOAT32_ROUNDING:.2g} m/s. "
             "Set heterodyne to 1, or raise frequency_mhz or exposure_ms"
+        )
+    if typical > 10 * 2 * np.pi * demodulator(settings).speed_per_turn:  # ten times that of heterodyne=1
+        found.append(
+            f"At heterodyne={settings.heterodyne:.4g} the images barely respond to velocity, "
+            "so it is noisy and can be ambiguous. Use a value from 0.3 to 1"
         )
     if settings.estimator != "one_phase" and gain.max() > 10 * typical:
         found.append(

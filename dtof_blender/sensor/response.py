@@ -15,7 +15,7 @@ from ..taps import Tap
 from .waveforms import Modulation, sample
 
 RADIANCE, DELAY, GROWTH, TURN = range(4)
-_CELLS = 2**14
+_CELLS = 2**13
 _CELL = 2 * np.pi / _CELLS
 _LEAST_SWEEP = 3e-4  # radians; differences of antiderivatives lose their digits below it
 _STEPS = 24
@@ -97,17 +97,17 @@ def fit(
     free: Sequence[int] = (RADIANCE, DELAY, GROWTH, TURN),
 ) -> np.ndarray:
     """The state that best explains images (taps, pixels), by Gauss-Newton. NaN where that does not settle."""
-    scale, free = guess[RADIANCE], list(free)
+    scale, rows = guess[RADIANCE], np.array(free)
     images, state = images / scale, guess.copy()
     state[RADIANCE] = 1
     usable = np.isfinite(images).all(axis=0) & np.isfinite(state).all(axis=0)
     active = np.flatnonzero(usable)
     for count in range(_STEPS):
         predicted, slopes = predict_all(waves, taps, exposure, state[:, active])
-        step = least_squares(slopes[:, free], images[:, active] - predicted)
+        step = least_squares(slopes[:, rows], images[:, active] - predicted)
         size = np.abs(step).max(axis=0)
         # Short steps stay on the branch nearest to rest; later half steps end cycles about a kink.
-        state[np.ix_(free, active)] += step / np.maximum(
+        state[np.ix_(rows, active)] += step / np.maximum(
             2 * size, 1 if count < _STEPS // 2 or count % 2 else 2
         )
         active = active[size > _TOLERANCE]

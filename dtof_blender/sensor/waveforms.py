@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import DopplerToFError
 from ..settings import Settings
 
-HARMONICS = 1024
+HARMONICS = 4095  # rounds the corners of a correlation by 1e-4 of its peak; fits a table of 8192
 _TABLE_SIZE = 2**16
 
 
