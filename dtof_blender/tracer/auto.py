@@ -3,8 +3,7 @@
 The heterodyne signal is the small change of a path between two times, and its noise comes from the rare paths
 that cross an edge in between. Direct light is cheap, and is always traced at Gauss nodes inside the exposure.
 Indirect light is differenced over a *stretch* of several exposures' motion, which makes those crossings more
-frequent and smaller. A pilot keeps that from pixels where it would blur something. All limits tighten as
-`samples` grows, so the result converges to the Monte Carlo one.
+frequent and smaller. A pilot keeps that from pixels where it would blur something.
 """
 
 from __future__ import annotations
@@ -13,67 +12,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .auto_plan import Plan, Rule
 from .exposure import Exposure, Tally, evolutions
-from .motion import Motion
-from .nodes import Node, antithetic_gauss, line_through
 from .pilot import Pilot, Survey, blur
 
-# Limits at REFERENCE_SAMPLES. They shrink with the fourth root of the samples, and so bias with the noise.
-REFERENCE_SAMPLES = 128
-MAX_STRETCH = 64.0
-STRETCHED_SHARE = 0.06  # of the scene's typical distance
-STRETCHED_PHASE = 0.5  # radians
-STRETCHED_BEND = 0.06
-STRETCHED_CHANGE = 0.35  # of a pixel's indirect light, path by path
-LINEAR_PIXELS = 0.5  # motion up to which the two ends of the exposure describe an edge
-PANEL_PIXELS = 2.0
-PANEL_PHASE = 0.15
-
-LADDER_STEP = 4.0
-MAX_PANELS = 128
-MIN_PILOTED_PATHS = 2**17  # for less work than this, the pilot's launches take longer than they save
-TRIANGLE_COST = 2.0  # of building a slice, in paths
+DIRECT = (0, 1)
+PILOT_SHARE = 48  # samples for each pilot sample
 EVEN_SHARE = (
     0.2  # of the paths, spread evenly for the sake of the homodyne images and of what the pilot missed
 )
 MAX_SHARE = 48.0  # times the mean, for one pixel
-
-
-@dataclass(frozen=True)
-class Rule:
-    """Pairs of nodes. Each pair has paths of its own, replayed at its two times."""
-
-    pairs: list[list[Node]]
-    stretch: float = 1.0
-
-
-@dataclass(frozen=True)
-class Plan:
-    resolved: Rule  # follows the exposure in as many steps as the motion needs
-    ladder: list[Rule]  # for indirect light, the most stretched first
-    rest: Rule  # for the indirect light that no stretch suits
-    max_change: float
-    piloted: bool
-
-
-def plan(exposure: Exposure, motion: Motion) -> Plan:
-    settings, stage = exposure.settings, exposure.stage
-    slack = min((REFERENCE_SAMPLES / settings.samples) ** 0.25, 1.0)
-    paths = settings.samples * float(np.prod(stage.frame.camera.shape))
-    affordable = paths / (8 * TRIANGLE_COST * max(len(stage.geometry.slice_faces), 1))  # slices
-
-    for_edges = motion.pixels / PANEL_PIXELS + np.sqrt(motion.pixels)
-    panels = min(for_edges / slack, settings.samples / 4, affordable / 2)
-    panels = max(panels, motion.phase / PANEL_PHASE / slack, 1 / slack**0.5)
-    resolved = Rule(antithetic_gauss(2 * int(np.clip(np.ceil(panels / 2), 1, MAX_PANELS // 2))))
-
-    limits = [(STRETCHED_SHARE, motion.share), (STRETCHED_PHASE, motion.phase), (STRETCHED_BEND, motion.bend)]
-    longest = slack * min(MAX_STRETCH, *(limit / max(value, 1e-30) for limit, value in limits))
-    is_linear = longest >= 1 and motion.pixels <= LINEAR_PIXELS * slack
-    stretches = [longest, longest / LADDER_STEP][: 2 if affordable > 8 else 1]
-    ladder = [Rule([line_through(k)], k) for k in stretches if k >= (2 if is_linear else 1)]
-    rest = Rule([line_through(1.0)]) if is_linear else resolved
-    return Plan(resolved, ladder, rest, STRETCHED_CHANGE * slack, paths >= MIN_PILOTED_PATHS)
+GAUSS_NOISE = 10.0  # an edge's variance in one sample at Gauss nodes, over that at the ends of the exposure
+STRATIFIED_NOISE = 0.25  # share of direct light's variance that Sobol points leave
 
 
 @dataclass
@@ -86,6 +36,14 @@ class _Part:
     variance: np.ndarray  # of one sample
 
 
+def _pooled(survey: Survey, where: np.ndarray, own: float, radius: int) -> np.ndarray:
+    """A pilot sees few of the rare paths that make the noise, so each pixel borrows from its neighbours."""
+    near, far = (
+        blur(survey.variance, r) / np.maximum(blur(1.0 * where, r), 1e-9) for r in (radius, 2 * radius)
+    )
+    return own * survey.variance + (1 - own) * (0.6 * near + 0.4 * far)
+
+
 class Auto:
     def __init__(
         self, exposure: Exposure, pixels: np.ndarray, replicates: int, plan: Plan, glossy: np.ndarray
@@ -93,56 +51,65 @@ class Auto:
         """`pixels` is a rectangle of pixel numbers, and `glossy` tells which of them see a shiny surface."""
         self.exposure, self.plan, self.replicates = exposure, plan, replicates
         self.indirect = (2, exposure.settings.max_bounces)
-        everywhere, ones = np.ones(pixels.shape, bool), np.ones(pixels.shape)
+        self.has_indirect = exposure.settings.max_bounces > 1
+        self.parts = [_Part(plan.resolved, DIRECT, np.ones(pixels.shape, bool), np.zeros(pixels.shape))]
+        self.amplitude = np.zeros(pixels.shape)
         if plan.piloted:
-            self.parts, amplitude = self._survey(Pilot(exposure, pixels), glossy)
-        else:
-            self.parts, amplitude = [_Part(plan.resolved, (0, 1), everywhere, 0 * ones)], ones
-            if exposure.settings.max_bounces > 1:
-                self.parts.append(_Part(plan.rest, self.indirect, everywhere, 0 * ones))
-        self.shares = self._allocate(amplitude)
+            self._descend_ladder(Pilot(exposure, pixels, plan.phase), glossy)
+        elif self.has_indirect:
+            self.parts.append(_Part(plan.rest, self.indirect, self.parts[0].where, self.parts[0].variance))
+        self.shares = self._allocate()
         self.tallies = [Tally(exposure, pixels[part.where], replicates) for part in self.parts]
 
-    def _survey(self, pilot: Pilot, glossy: np.ndarray) -> tuple[list[_Part], np.ndarray]:
-        """Send each pixel down the ladder until a stretch suits it. Also returns the pixels' brightness."""
-        plan, settings = self.plan, self.exposure.settings
-        count = int(np.clip(settings.samples // 48, 2, 256))
-        left = np.ones(glossy.shape, bool)
-        direct = pilot.survey(
-            left, max(2, 4 * count // len(plan.resolved.pairs)), plan.resolved.pairs, 1.0, (0, 1)
-        )
-        parts = [_Part(plan.resolved, (0, 1), left, _smoothed(direct, left) * len(plan.resolved.pairs))]
-        if settings.max_bounces == 1:
-            return parts, direct.amplitude
-        sharp = glossy | (direct.jumps > 0)
-        amplitude = direct.amplitude.copy()
+    def _descend_ladder(self, pilot: Pilot, glossy: np.ndarray) -> None:
+        """Give each pixel's indirect light the longest stretch that suits it, and learn every part's noise."""
+        plan, direct = self.plan, self.parts[0]
+        count = int(np.clip(self.exposure.settings.samples // PILOT_SHARE, 2, 256))
+        left = direct.where
+        inside = pilot.survey(left, 2 * count, plan.resolved, DIRECT)
+        self.amplitude += inside.amplitude
+        direct.variance = _pooled(inside, left, 0.8, 1)
+        # Thin things and reflections can pass between a stretch's two ends unseen.
+        sharp = glossy | (inside.jumps > 0)
         for rule in [*plan.ladder, plan.rest]:
-            where = left
-            if rule is not plan.rest:
-                edges = pilot.survey(left, 2 * count, rule.pairs, rule.stretch, (0, 1))
-                where = left & (blur((sharp | (edges.jumps > 0)) * 1.0) == 0)
-            indirect = pilot.survey(
-                where, max(2, count // len(rule.pairs)), rule.pairs, rule.stretch, self.indirect
-            )
-            variance = _smoothed(indirect, where, 2)
-            if rule is not plan.rest:
-                where = where & (blur(indirect.change, 2) <= plan.max_change * blur(indirect.amplitude, 2))
-            parts.append(_Part(rule, self.indirect, where, variance))
-            amplitude += indirect.amplitude * where
+            more = int(count * np.clip(0.5 / max(left.mean(), 1e-9), 1, 4))
+            edges = pilot.survey(left, 3 * more, rule, DIRECT)
+            edge_noise = _pooled(edges, left, 0.8, 1)
+            at_gauss_nodes = edge_noise * (1.0 if rule is plan.resolved else GAUSS_NOISE * rule.stretch)
+            # An edge met over a longer stretch still hints at one that this shorter pilot has missed.
+            direct.variance = np.where(left, 0.3 * direct.variance + 0.7 * at_gauss_nodes, direct.variance)
+            where = left if rule is plan.rest else left & (blur(1.0 * (sharp | (edges.jumps > 0))) == 0)
+            if self.has_indirect:
+                where = self._add_indirect(
+                    pilot.survey(where, more, rule, self.indirect), rule, where, edges, edge_noise
+                )
             left = left & ~where
-            count = int(count * np.clip(0.5 / max(left.mean(), 1e-9), 1, 3))
-        return parts, amplitude
+        direct.variance *= STRATIFIED_NOISE
+
+    def _add_indirect(
+        self, survey: Survey, rule: Rule, where: np.ndarray, edges: Survey, edge_noise: np.ndarray
+    ) -> np.ndarray:
+        """Use the rule where it suits, and return those pixels."""
+        variance = _pooled(survey, where, 0.1, 2)
+        if rule is self.plan.rest:  # here are the edges, which the direct light's larger pilot locates better
+            indirect = blur(survey.amplitude)
+            variance += edge_noise * (indirect / (blur(edges.amplitude) + indirect + 1e-30)) ** 2
+        else:
+            where = where & (blur(survey.change, 2) <= self.plan.max_change * blur(survey.amplitude, 2))
+        self.parts.append(_Part(rule, self.indirect, where, variance))
+        self.amplitude += survey.amplitude * where
+        return where
 
     def _cost(self, part: _Part) -> float:
         return 2 * len(part.rule.pairs) * self.exposure.cost(part.bounces)
 
-    def _allocate(self, amplitude: np.ndarray) -> list[np.ndarray]:
+    def _allocate(self) -> list[np.ndarray]:
         """Each part's share of a pixel's mean budget, by Neyman's rule: in step with noise·√cost.
 
         The noise is taken halfway between absolute, which the raw images care about, and relative to the
         pixel's brightness, which the velocity cares about.
         """
-        brightness = np.sqrt(blur(amplitude) + 0.1 * amplitude.mean() + 1e-30)
+        brightness = np.sqrt(blur(self.amplitude) + 0.1 * self.amplitude.mean() + 1e-30)
         needs = [np.sqrt(part.variance * self._cost(part)) / brightness * part.where for part in self.parts]
         even = [self.exposure.cost(part.bounces) * part.where for part in self.parts]
         even_total, need_total = np.mean(sum(even)), np.mean(sum(needs))
@@ -161,9 +128,8 @@ class Auto:
                 for index, pair in enumerate(part.rule.pairs)
                 for node in pair
             ]
-            tally.add(
-                evolutions(paths[part.where.ravel()] * share, self._cost(part) * self.replicates), sweeps
-            )
+            counts = evolutions(paths[part.where.ravel()] * share, self._cost(part) * self.replicates)
+            tally.add(counts, sweeps)
 
     def images(self) -> np.ndarray:
         total = self.direct()
@@ -173,12 +139,3 @@ class Auto:
 
     def direct(self) -> np.ndarray:
         return self.tallies[0].mean
-
-
-def _smoothed(survey: Survey, where: np.ndarray, radius: int = 1) -> np.ndarray:
-    """A pilot sees few of the rare paths that make the noise, so each pixel borrows from its neighbours."""
-
-    def around(radius: int) -> np.ndarray:
-        return blur(survey.variance, radius) / np.maximum(blur(where * 1.0, radius), 1e-9)
-
-    return 0.3 * survey.variance + 0.4 * around(radius) + 0.3 * around(2 * radius)

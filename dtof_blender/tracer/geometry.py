@@ -140,10 +140,10 @@ class Slice:
             else [(still, 0), (self.scene, self.geometry.first_slice_triangle)]
         )
 
-    def intersect(self, ray: mi.Ray3f, active: mi.Bool, coherent: bool = False) -> Intersection:
+    def intersect(self, ray: mi.Ray3f, active: mi.Bool) -> Intersection:
         nearest, ray = Intersection(mi.Float(dr.inf), mi.UInt32(0), mi.Point2f(0)), mi.Ray3f(ray)
         for scene, first_triangle in self._scenes:
-            found = scene.ray_intersect_preliminary(ray, coherent=coherent, active=active)
+            found = scene.ray_intersect_preliminary(ray, active=active)
             nearer = active & (found.t < nearest.t)
             nearest = dr.select(
                 nearer, Intersection(found.t, found.prim_index + first_triangle, found.prim_uv), nearest

@@ -77,7 +77,7 @@ class PathTracer:
         return Walker(
             active=mi.Bool(True),
             ray=ray,
-            found=instant.slice.intersect(ray, mi.Bool(True), coherent=True),
+            found=instant.slice.intersect(ray, mi.Bool(True)),
             gap=gap,
             throughput=mi.Float(1),
             length=mi.Float(0),

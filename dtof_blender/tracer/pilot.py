@@ -5,7 +5,6 @@ They are thrown away afterwards. Keeping them would bias the pixels whose pilot 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import drjit as dr
@@ -16,8 +15,8 @@ from ..sensor.waveforms import modulation
 from ..settings import Settings
 from ..taps import Tap
 from .arrays import opaque
+from .auto_plan import Rule
 from .exposure import Exposure
-from .nodes import Node
 
 JUMP = 0.25  # a path whose phasor changes by this share of itself has crossed an edge
 
@@ -43,7 +42,9 @@ class Survey:
 class Pilot:
     """Whatever the user's camera, the pilot's is sinusoidal at heterodyne 1: it sees change and nothing else."""
 
-    def __init__(self, exposure: Exposure, pixels: np.ndarray) -> None:
+    def __init__(self, exposure: Exposure, pixels: np.ndarray, phase: float) -> None:
+        """`phase` is the most by which motion can turn a direct path's phase in one exposure."""
+        self.phase = phase
         frequency = max(tap.frequency for tap in exposure.taps)
         taps = [
             Tap("", frequency, r, phase, exposure.start) for r in (0.0, 1.0) for phase in (0.0, np.pi / 2)
@@ -51,20 +52,18 @@ class Pilot:
         self.exposure, self.pixels = Exposure(exposure.stage, taps, exposure.launcher), pixels
         self.exposure.waves = modulation(Settings())
 
-    def survey(
-        self,
-        where: np.ndarray,
-        count: int,
-        pairs: Sequence[Sequence[Node]],
-        stretch: float,
-        bounces: tuple[int, int],
-    ) -> Survey:
+    def survey(self, where: np.ndarray, count: int, rule: Rule, bounces: tuple[int, int]) -> Survey:
+        """Trace about `count` pairs in each of some pixels."""
+        pairs, stretch, count = rule.pairs, rule.stretch, max(count // len(rule.pairs), 2)
         exposure, scale = self.exposure, opaque(2 * np.pi * stretch)
-        threshold = opaque(JUMP / len(pairs))
+        threshold, limit = opaque(JUMP / len(pairs)), opaque(JUMP / len(pairs) + self.phase * stretch)
 
         def statistic(images: list[mi.Float]) -> list[mi.Float]:
             homodyne, heterodyne = dr.norm(mi.Vector2f(images[:2])), dr.norm(mi.Vector2f(images[2:4]))
-            jumped = dr.select(heterodyne * scale > threshold * homodyne, 1, mi.Float(0))
+            # The change has a part along the phasor, which is one of brightness, and a turn, which motion explains.
+            along = dr.abs(images[0] * images[3] - images[1] * images[2]) * scale
+            jumped = (along > threshold * homodyne * homodyne) | (heterodyne * scale > limit * homodyne)
+            jumped = dr.select(jumped, 1, mi.Float(0))
             return [homodyne, heterodyne, jumped, heterodyne * heterodyne, images[2], images[3]]
 
         # The pairs share their paths here, since only then does a sample's change stand out from its noise.

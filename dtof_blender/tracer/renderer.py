@@ -15,7 +15,7 @@ from ..frame import Frame
 from ..raw import Progress, Raw
 from ..settings import Settings
 from ..taps import taps
-from . import auto, fixed_times, motion
+from . import auto, auto_plan, fixed_times, motion
 from .exposure import Exposure, Integrator
 from .launch import Launcher
 from .monte_carlo import MonteCarlo
@@ -112,7 +112,7 @@ class _Rendering:
         """What makes the exposure's integrator for a band."""
         replicates, integration = replicate_count(self.settings), self.settings.integration
         if integration == "auto" and self.stage.changes:
-            plan = auto.plan(exposure, motion.measure(exposure, truth))
+            plan = auto_plan.plan(exposure, motion.measure(exposure, truth))
             return lambda band: auto.Auto(
                 exposure, self._pixels(band), replicates, plan, truth["Glossy"][band] > 0
             )

@@ -19,7 +19,7 @@ STEP = 1e-3  # of an exposure; motion is linear between keys, and differenced in
 def _first_surface(instant: Instant, ray: mi.Ray3f, distance: mi.Float) -> tuple[Hit, Intersection, mi.Float]:
     """The first surface that is more opaque than transparent, and its distance."""
     everywhere = mi.Bool(True)
-    found = instant.slice.intersect(ray, everywhere, coherent=True)
+    found = instant.slice.intersect(ray, everywhere)
 
     def is_clear(ray: mi.Ray3f, found: Intersection, _: mi.Float, layer: mi.UInt32) -> mi.Bool:
         hit = instant.slice.hit(ray, found, everywhere)

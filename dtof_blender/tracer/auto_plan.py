@@ -1,0 +1,67 @@
+"""The rules in time that `auto` may use for an exposure, chosen from its motion.
+
+Every limit tightens as `samples` grows, so that the bias falls with the noise.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .exposure import Exposure
+from .motion import Motion
+from .nodes import Node, antithetic_gauss, line_through
+
+REFERENCE_SAMPLES = 128  # up to which the limits are as stated
+MAX_STRETCH = 64.0
+STRETCHED_SHARE = 0.06  # of the scene's typical distance
+STRETCHED_PHASE = 0.5  # radians
+STRETCHED_BEND = 0.06
+STRETCHED_CHANGE = 0.6  # of a pixel's indirect light, path by path
+LINEAR_PIXELS = 0.8  # motion up to which the two ends of the exposure describe an edge
+PANEL_PIXELS = 2.0
+PANEL_PHASE = 0.15
+
+LADDER_STEP = 4.0
+MAX_PANELS = 128
+MIN_PILOTED_PATHS = 2**17  # for less work than this, the pilot's launches take longer than they save
+SLICE_COST = 16  # paths that must be traced for each triangle of each slice, to keep building a small part
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Pairs of nodes. Each pair has paths of its own, replayed at its two times."""
+
+    pairs: list[list[Node]]
+    stretch: float = 1.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    resolved: Rule  # follows the exposure in as many steps as the motion needs
+    ladder: list[Rule]  # for indirect light, the most stretched first
+    rest: Rule  # for the indirect light that no stretch suits
+    max_change: float
+    piloted: bool
+    phase: float
+
+
+def plan(exposure: Exposure, motion: Motion) -> Plan:
+    samples, stage = exposure.settings.samples, exposure.stage
+    slack = min((REFERENCE_SAMPLES / samples) ** 0.25, 1.0)  # bias goes with the square of a step
+    paths = samples * float(np.prod(stage.frame.camera.shape))
+    affordable_slices = paths / (SLICE_COST * max(len(stage.geometry.slice_faces), 1))
+
+    for_edges = (motion.pixels / PANEL_PIXELS + np.sqrt(motion.pixels)) / slack
+    panels = min(for_edges, samples / 4, affordable_slices / 2)
+    panels = max(panels, motion.phase / PANEL_PHASE / slack, 1 / slack**0.5)
+    resolved = Rule(antithetic_gauss(2 * int(np.clip(np.ceil(panels / 2), 1, MAX_PANELS // 2))))
+
+    limits = [(STRETCHED_SHARE, motion.share), (STRETCHED_PHASE, motion.phase), (STRETCHED_BEND, motion.bend)]
+    longest = slack * min(MAX_STRETCH, *(limit / max(value, 1e-30) for limit, value in limits))
+    is_linear = longest >= 1 and motion.pixels <= LINEAR_PIXELS * slack**2
+    stretches = [longest, longest / LADDER_STEP][: 2 if affordable_slices > 8 else 1]
+    ladder = [Rule([line_through(k)], k) for k in stretches if k >= (2 if is_linear else 1)]
+    rest = Rule([line_through(1.0)]) if is_linear else resolved
+    return Plan(resolved, ladder, rest, STRETCHED_CHANGE * slack, paths >= MIN_PILOTED_PATHS, motion.phase)
