@@ -1,7 +1,30 @@
 """Doppler time-of-flight camera simulation for Blender. Importing this loads neither Blender nor Mitsuba."""
 
-from .api import render, render_frames
-from .errors import DopplerToFError
+import importlib
+from typing import Any
 
 __version__ = "1.0.0"
-__all__ = ["DopplerToFError", "render", "render_frames"]
+
+# Each name's module is imported on first use, so that the worker and `dtof --help` start quickly.
+_MODULES = {
+    "render": "api",
+    "render_frames": "api",
+    "load": "dataset",
+    "redevelop": "sensor.develop",
+    "predict_noise": "sensor.prediction",
+    "read_settings_file": "settings_file",
+    "Settings": "settings",
+    "Passes": "passes",
+    "DopplerToFError": "errors",
+}
+__all__ = list(_MODULES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f".{_MODULES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

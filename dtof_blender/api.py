@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
+import importlib
 import logging
 from collections.abc import Iterable, Iterator
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .errors import DopplerToFError
 from .job import Job, Rendered
+from .passes import Passes
 from .worker import shared_worker
-
-if TYPE_CHECKING:
-    from .passes import Passes
 
 _log = logging.getLogger("dtof_blender")
 
@@ -40,22 +39,22 @@ def render_frames(
         yield rendered.number, next(iter(rendered.layers.values()))
 
 
-def require_blender() -> Any:
-    """The bpy module."""
+def require_blender() -> None:
+    """Load Blender's Python module, or say how to get it."""
     try:
-        import bpy
+        importlib.import_module("bpy")
     except ImportError as error:
         raise DopplerToFError(
-            f"Reading a Blender scene needs Blender's Python module ({error}): `pip install 'dtof-blender[blender]'`"
+            f"Reading a Blender scene needs Blender's Python module ({error}): `pip install bpy`, "
+            "which exists for Python 3.11 and 3.13"
         ) from error
-    return bpy
 
 
 def _scene(scene: Any) -> Any:
-    bpy = require_blender()
-    if scene is not None and not isinstance(scene, bpy.types.Scene):
-        raise DopplerToFError(f"scene cannot be {scene!r}: give a Blender scene, such as bpy.context.scene")
-    return scene or bpy.context.scene
+    require_blender()
+    from .blender.job import scene_or_current
+
+    return scene_or_current(scene)
 
 
 def _run(

@@ -3,8 +3,8 @@
 A packet is the length of a JSON tree, that tree, and then the bytes of its arrays. Reading one builds only
 the classes in `CLASSES`, and runs no code of the sender's.
 
-An object with a `digest` (a mesh, a batch, an image) is a *part*. It travels in a packet of its own and others
-name it by its key, so that a reader who has it already need not be sent it again.
+An object with a `digest` (a mesh, a batch, an image) is a *part*. It travels in a packet of its own, and
+others name it by its key, so that a reader who has it already need not be sent it again.
 """
 
 from __future__ import annotations
@@ -74,6 +74,11 @@ def encode(value: Any) -> bytearray:
     for offset, array in arrays:
         np.ndarray(array.shape, array.dtype, packet, start + offset)[...] = array
     return packet
+
+
+def nested(value: Any) -> np.ndarray:
+    """A packet as an array, to go inside another."""
+    return np.frombuffer(encode(value), np.uint8)
 
 
 def decode(packet: bytes | bytearray, find_part: Callable[[str], Any] | None = None) -> Any:

@@ -6,17 +6,17 @@ import collections
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from .frame import Frame
+from .passes import Passes
+from .raw import Raw
+from .sensor.develop import develop
 from .settings import Settings
 from .worker import Ticket, shared_worker
 
-if TYPE_CHECKING:
-    from .passes import Passes
-    from .raw import Raw
-
-_WAIT_SECONDS = 0.1  # news from the tracer ends a wait at once
+LAST_FRAME = 1_048_574  # Blender's own limit, either side of zero
+WAIT_SECONDS = 0.1  # news from the tracer ends a wait at once
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class Job:
 
     def __iter__(self) -> Iterator[Rendered]:
         while not self.finished:
-            if rendered := self.step(_WAIT_SECONDS):
+            if rendered := self.step(WAIT_SECONDS):
                 yield rendered
 
     @property
@@ -220,7 +220,10 @@ def clock(seconds: float) -> str:
     return f"{hours}:{minute:02}:{second:02}" if hours else f"{minute:02}:{second:02}"
 
 
-def _develop(raw: Raw, shot: Shot) -> Passes:
-    from .sensor.develop import develop
+def frame_name(number: int) -> str:
+    """A frame's file name without its suffix, numbered as Blender does."""
+    return f"frame_{'-' * (number < 0)}{abs(number):04}"
 
+
+def _develop(raw: Raw, shot: Shot) -> Passes:
     return develop(raw, shot.frame, shot.settings)

@@ -43,17 +43,16 @@ def choices(preferred: str = "") -> list[str]:
 
 def advice(platform: str = sys.platform) -> str:
     """How to get a working LLVM on a system."""
-    elsewhere = f"if it is somewhere unusual, give its path in the add-on's preferences or in {VARIABLE}"
-    if platform == "win32":
-        return (
-            "Install LLVM 19 with `winget install LLVM.LLVM --version 19.1.7`, or with LLVM-19.1.7-win64.exe from "
-            f"https://github.com/llvm/llvm-project/releases/tag/llvmorg-19.1.7 (LLVM-C.dll is needed; {elsewhere})"
-        )
-    if platform == "darwin":
-        return f"Install LLVM 19 with `brew install llvm@19` (libLLVM.dylib is needed; {elsewhere})"
+    how = {
+        "win32": "with `winget install LLVM.LLVM --version 19.1.7`, or with LLVM-19.1.7-win64.exe from "
+        "https://github.com/llvm/llvm-project/releases/tag/llvmorg-19.1.7; both bring LLVM-C.dll",
+        "darwin": "with `brew install llvm@19`",
+        "linux": "or newer: `sudo apt install libllvm19` on Debian and Ubuntu, "
+        "`sudo dnf install llvm-libs` on Fedora and Rocky, `sudo pacman -S llvm-libs` on Arch",
+    }
     return (
-        "Install LLVM 19 or newer: `sudo apt install libllvm19` on Debian and Ubuntu, `sudo dnf install llvm-libs` "
-        f"on Fedora and Rocky, `sudo pacman -S llvm-libs` on Arch ({elsewhere})"
+        f"Install LLVM 19 {how.get(platform, how['linux'])}. "
+        f"For one in an unusual place, give its path in the add-on's preferences or in {VARIABLE}"
     )
 
 

@@ -9,12 +9,10 @@ from typing import Any
 import bpy
 
 from ..errors import DopplerToFError
-from ..job import Shot
+from ..job import LAST_FRAME, Shot
 from ..settings import Settings
 from . import properties
 from .export import Exporter
-
-MAX_FRAME = 1_048_574  # Blender's own limit, either side of zero
 
 
 class SceneSource:
@@ -52,8 +50,8 @@ class SceneSource:
 
     def export(self, number: int) -> dict[str, Shot]:
         """A frame's shots, by view layer."""
-        if abs(number) > MAX_FRAME:
-            raise DopplerToFError(f"There is no frame {number}: Blender's end at ±{MAX_FRAME}")
+        if abs(number) > LAST_FRAME:
+            raise DopplerToFError(f"There is no frame {number}: Blender's end at ±{LAST_FRAME}")
         with self._settings_at(number):
             return {name: self.export_layer(number, name) for name in self.view_layers}
 
@@ -89,3 +87,9 @@ class SceneSource:
             scene.frame_set(frame, subframe=subframe)
             if scene.camera != camera:
                 scene.camera = camera
+
+
+def scene_or_current(scene: Any) -> Any:
+    if scene is not None and not isinstance(scene, bpy.types.Scene):
+        raise DopplerToFError(f"scene cannot be {scene!r}: give a Blender scene, such as bpy.context.scene")
+    return scene or bpy.context.scene

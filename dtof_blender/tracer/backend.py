@@ -43,7 +43,7 @@ def activate(name: str, threads: int = 0) -> str:
 
 
 def _prove(distance: float) -> None:
-    """Trace rays at a wall and shade it. The distance is compiled in, so each LLVM misses the others' cache."""
+    """Trace and shade a wall. Its distance is compiled in, so no LLVM passes on another's cached kernel."""
     import drjit as dr
     import mitsuba as mi
 

@@ -130,7 +130,7 @@ class Worker:
             kind, *content = self._follow(process, ticket)
         except ProcessLost as error:
             self._stop()
-            raise DopplerToFError(f"Frame {frame.number}: the worker {error}") from error
+            raise ProcessLost(f"Frame {frame.number}: the worker {error}") from error
         except Exception:
             self._stop()
             raise

@@ -11,7 +11,9 @@ from .. import llvm
 from ..errors import DopplerToFError
 from .process import Process, ProcessLost
 
-_LABELS = {"cuda": "CUDA", "metal": "Metal", "llvm": "LLVM"}
+
+class NoBackend(DopplerToFError):
+    """Nothing can trace on this machine."""
 
 
 @dataclass(frozen=True)
@@ -33,9 +35,13 @@ class Attempt:
     process: Process | None = None  # if it works
     absent: bool = False  # its driver or library is missing, as opposed to broken
 
+    @property
+    def label(self) -> str:
+        return {"cuda": "CUDA", "metal": "Metal", "llvm": "LLVM"}[self.backend]
+
     def __str__(self) -> str:
         where = f" at {self.library}" if self.backend == "llvm" and self.library else ""
-        return f"{_LABELS[self.backend]}{where}: {self.detail}"
+        return f"{self.label}{where}: {self.detail}"
 
 
 def attempts(options: Options, give_up: Callable[[], bool] = lambda: False) -> Iterator[Attempt]:
@@ -91,15 +97,16 @@ def start(options: Options, give_up: Callable[[], bool]) -> tuple[Attempt, tuple
             ]
             return attempt, tuple(f"{failure}. Using {attempt.detail} instead" for failure in surprises)
         failures.append(attempt)
-    raise DopplerToFError(f"No usable backend. {'; '.join(map(str, failures))}. {advice(failures)}")
+    otherwise = "" if failures[-1].backend == "llvm" else ". Or set the device to auto"
+    raise NoBackend(f"No usable backend. {'; '.join(map(str, failures))}. {fix(failures)}{otherwise}")
 
 
-def advice(failures: list[Attempt]) -> str:
-    """What to do when all of these failed."""
+def fix(failures: list[Attempt]) -> str:
+    """What would make the last of these backends work."""
     if any("No module named" in failure.detail for failure in failures):
-        return "Mitsuba is not installed for this Python: install Doppler ToF again, from the zip for this system"
-    if any(failure.backend == "llvm" for failure in failures):
-        return llvm.advice()
-    if failures[0].backend == "cuda" and sys.platform != "darwin":
-        return "Install the current driver from nvidia.com/drivers, or set the device to auto"
-    return "Set the device to auto"
+        return "Mitsuba is missing: install Doppler ToF again, with pip or from the zip for this system"
+    return {
+        "llvm": llvm.advice(),
+        "cuda": "It needs an NVIDIA card on Linux or Windows, and the current driver from nvidia.com/drivers",
+        "metal": "It needs a Mac with Apple silicon and a current macOS",
+    }[failures[-1].backend]

@@ -6,6 +6,7 @@ import collections
 import contextlib
 import os
 import queue
+import re
 import signal
 import subprocess
 import sys
@@ -24,7 +25,7 @@ LAUNCHER = Path(__file__).with_name("launch.py")
 
 
 class ProcessLost(DopplerToFError):
-    """The child died or hung. The message says how, to follow the words "the worker"."""
+    """The child died or hung."""
 
 
 class Process:
@@ -80,7 +81,7 @@ class Process:
             except queue.Empty:
                 if watchdog.tick():
                     raise ProcessLost(
-                        f"hung for {watchdog.seconds:.0f} s and was stopped (DTOF_HANG_SECONDS sets the patience)"
+                        f"hung for {watchdog.seconds:.0f} s and was stopped (DTOF_HANG_SECONDS allows more)"
                     ) from None
                 continue
             if isinstance(message, EOFError):
@@ -107,7 +108,8 @@ class Process:
         if status == -getattr(signal, "SIGKILL", 9):
             return ProcessLost("was killed, perhaps for lack of memory")
         how = signal.strsignal(-status) if status < 0 else f"exit status {status}"
-        last_words = f": {self._log[-1][:200]}" if self._log else ""
+        causes = [line for line in self._log if re.search("error|fail|critical", line, re.IGNORECASE)]
+        last_words = f": {(causes or self._log)[-1][:160]}" if self._log else ""
         error = ProcessLost(f"died ({how}){last_words}")
         error.add_note("\n".join(self._log))
         return error

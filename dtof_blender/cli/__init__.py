@@ -1,0 +1,95 @@
+"""The `dtof` command. Each subcommand is a module with `add_parser(subparsers)`."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import os
+import re
+import signal
+import sys
+import traceback
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import __version__
+from ..errors import DopplerToFError
+from . import blend, check, convert, develop, doctor, export, preview, render, settings
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        _complain(f"{message} (see `{self.prog} --help`)")
+        raise SystemExit(2)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status. Without `argv` it may end the process itself."""
+    if argv is not None:
+        return _run(argv)
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        stream.reconfigure(errors="backslashreplace", line_buffering=True)  # type: ignore[union-attr]
+    signal.signal(signal.SIGTERM, _interrupt)
+    status = _run(sys.argv[1:])
+    if "bpy" in sys.modules:
+        blend.exit_now(status)
+    return status
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="dtof", description="Simulate a Doppler time-of-flight camera in a Blender scene.")
+    parser.add_argument("--version", action="version", version=f"Doppler ToF {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for command in (render, check, export, develop, preview, convert, settings, doctor):
+        command.add_parser(subparsers)
+    for subparser in subparsers.choices.values():
+        subparser.allow_abbrev = False  # or a new flag would break the scripts that shorten an old one
+    return parser
+
+
+def _run(argv: Sequence[str]) -> int:
+    try:
+        args = build_parser().parse_args(_attach_negative_frames(argv) or ["--help"])
+        return args.run(args) or 0
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except KeyboardInterrupt as stop:
+        _complain(" ".join(["Interrupted", *getattr(stop, "__notes__", ())]))
+        return 128 + (stop.args[0] if stop.args else signal.SIGINT)
+    except BrokenPipeError:  # as in `dtof settings | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    except Exception as error:
+        if os.environ.get("DTOF_DEBUG"):
+            traceback.print_exc()
+        _complain(_explain(error))
+    return 1
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, DopplerToFError):
+        return str(error)
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory: lower the resolution, or simplify the scene"
+    return f"Unexpected {type(error).__name__}: {error} (DTOF_DEBUG=1 shows the details for a bug report)"
+
+
+def _complain(message: str) -> None:
+    with contextlib.suppress(OSError):
+        print("Error:", *message.splitlines(), file=sys.stderr)
+
+
+def _interrupt(number: int, _: Any) -> NoReturn:
+    raise KeyboardInterrupt(number)
+
+
+def _attach_negative_frames(argv: Sequence[str]) -> list[str]:
+    """argparse would take the value in `--frames -5-5` for a flag."""
+    words: list[str] = []
+    for word in argv:
+        if words and words[-1] == "--frames" and re.match(r"-\d", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return words

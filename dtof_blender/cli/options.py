@@ -1,0 +1,90 @@
+"""Arguments that several commands take."""
+
+from __future__ import annotations
+
+import argparse
+import re
+from pathlib import Path
+from typing import Any
+
+from ..errors import DopplerToFError
+from ..job import LAST_FRAME
+from ..setting_types import quoted
+from ..settings import spec_of
+
+_RANGE = re.compile(r"(-?[0-9]{1,9})(?:\s*(?:-|\.\.|–)\s*(-?[0-9]{1,9})(?:[x:]([0-9]{1,9}))?)?")
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("settings (each overrides those before it)")
+    group.add_argument("--preset", metavar="NAME", help="heide_2015, hu_2022 or high_frequency")
+    group.add_argument(
+        "--settings", type=Path, action="append", default=[], metavar="FILE", help="a TOML file"
+    )
+    group.add_argument(
+        "--set",
+        action="append",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+        help="any of the settings that `dtof settings` lists",
+    )
+
+
+def overrides(args: argparse.Namespace) -> dict[str, Any]:
+    """The settings that the command line changes, each one checked."""
+    from ..presets import preset
+    from ..settings_file import read_settings_file
+
+    values = {} if args.preset is None else preset(args.preset)
+    for path in args.settings:
+        values |= read_settings_file(path)
+    return values | dict(parse_assignment(text) for group in args.set for text in group)
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    name, equals, value = (piece.strip() for piece in text.partition("="))
+    if not equals:
+        raise DopplerToFError(f"--set cannot be {quoted(text)}: write name=value, such as samples=256")
+    return name, spec_of(name).parse(name, value)
+
+
+def add_scene(parser: argparse.ArgumentParser, source: str, default_frames: str) -> None:
+    parser.add_argument("source", type=Path, help=source)
+    parser.add_argument("--frames", help=f"such as 7, 1-48, 1-48x2 or 1,5,10-20 (default: {default_frames})")
+    parser.add_argument(
+        "--scene", metavar="NAME", help="default: the one that was open when the file was saved"
+    )
+    parser.add_argument(
+        "--view-layer",
+        action="append",
+        default=[],
+        metavar="NAME",
+        help="may be repeated (default: all that are used for rendering)",
+    )
+    parser.add_argument(
+        "--allow-scripts",
+        action="store_true",
+        help="run the file's scripts and Python drivers: only if you trust it",
+    )
+    add_settings(parser)
+
+
+def parse_frames(text: str) -> list[int]:
+    """The frames of a list such as `1,5,10-20x2`, rising, each once."""
+    spans = []
+    for piece in text.split(","):
+        found = _RANGE.fullmatch(piece.strip())
+        if not found:
+            raise DopplerToFError(f"--frames cannot be {quoted(text)}: write 7, 1-48, 1-48x2 or 1,5,10-20")
+        first, last, step = int(found[1]), int(found[2] or found[1]), int(found[3] or 1)
+        if first > last or step == 0:
+            raise DopplerToFError(
+                f"--frames {quoted(piece)} holds no frame: count upwards, in steps of 1 or more"
+            )
+        if first < -LAST_FRAME or last > LAST_FRAME:
+            raise DopplerToFError(f"--frames {quoted(piece)} is past Blender's limit of ±{LAST_FRAME}")
+        spans.append(range(first, last + 1, step))
+    if sum(map(len, spans)) > 2 * LAST_FRAME + 1:
+        raise DopplerToFError("--frames lists more frames than Blender has: remove the repeats")
+    return sorted(set().union(*spans))

@@ -1,0 +1,105 @@
+"""A job's output folder: one EXR for each frame, a manifest, and what resuming needs to know."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import tempfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from . import exr, manifest, metadata
+from .errors import DopplerToFError
+from .files import PathLike, naming
+from .frame import digest
+from .job import Rendered, Shot, frame_name
+from .passes import Passes
+
+
+class OutputFolder:
+    """Several jobs may share one, each with its own frames."""
+
+    def __init__(self, path: PathLike) -> None:
+        self.path = Path(path)
+        with naming(self.path, "write to"):  # better now than after the first frame's tracing
+            if self.path.exists() and not self.path.is_dir():
+                raise DopplerToFError("it is a file, and the output is a folder")
+            self.path.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=self.path, prefix=".").close()
+            self._drafts = [name for name in os.listdir(self.path) if name.endswith(".tmp")]
+        self._listed: set[str] | None = None
+
+    def frame_path(self, number: int) -> Path:
+        return self.path / f"{frame_name(number)}.exr"
+
+    def write(self, rendered: Rendered) -> Path:
+        path = self.frame_path(rendered.number)
+        for name, passes in rendered.layers.items():
+            passes.metadata["scene_digest"] = digest(rendered.shots[name].frame)
+            passes.metadata["pixel_checksum"] = _checksum(passes)
+        exr.write(path, rendered.layers)
+        manifest.record(path, {name: passes.metadata for name, passes in rendered.layers.items()})
+        self._sweep(path)
+        return path
+
+    def why_redo(self, number: int, shots: dict[str, Shot]) -> str:
+        """Why the frame's file is not what rendering these shots would give, or nothing if it is."""
+        path = self.frame_path(number)
+        try:
+            layers = exr.read(path)
+        except DopplerToFError as error:
+            return str(error).removeprefix(f"Cannot read {path}: ").partition("; ")[0]
+        if layers.keys() != shots.keys():
+            return f"it has other view layers ({', '.join(layers)})"
+        return next(filter(None, (_difference(layers[name], shot) for name, shot in shots.items())), "")
+
+    def keep(self, number: int) -> None:
+        """Finish what a job that was killed just after writing this frame left undone."""
+        if self._listed is None:
+            self._listed = set()
+            with contextlib.suppress(DopplerToFError):
+                entries = manifest.read(self.path / manifest.NAME)["frames"]
+                self._listed = {entry["file"] for entry in entries}
+        path = self.frame_path(number)
+        if path.name not in self._listed or any(
+            name.startswith(f".{manifest.NAME}.") for name in self._drafts
+        ):
+            manifest.record(path)
+        self._sweep(path)
+
+    def _sweep(self, path: Path) -> None:
+        """Remove the drafts of this frame and of the manifest that were there before the job began."""
+        for name in [
+            name for name in self._drafts if name.startswith((f".{path.name}.", f".{manifest.NAME}."))
+        ]:
+            self._drafts.remove(name)
+            with contextlib.suppress(OSError):
+                (self.path / name).unlink()
+
+
+def _difference(passes: Passes, shot: Shot) -> str:
+    stored = passes.metadata
+    wanted: dict[str, Any] = metadata.describe_frame(shot.frame, shot.settings)
+    if stored.get("software") != wanted["software"]:
+        return f"it was made by {stored.get('software')}"
+    before, now = vars(passes.settings), vars(shot.settings)
+    changes = [f"{name} was {before[name]}" for name in now if before[name] != now[name] and name != "device"]
+    if changes:
+        return f"the settings changed ({', '.join(changes)})"
+    if "scene_digest" not in stored:
+        return "it does not record which scene it was made from"
+    if stored["scene_digest"] != digest(shot.frame):
+        return "the scene changed"
+    if stored.get("pixel_checksum") != _checksum(passes):
+        return "its pixels are not those that were rendered"
+    return ""
+
+
+def _checksum(passes: Passes) -> int:
+    total = 0
+    for name in sorted(passes):
+        total = zlib.crc32(np.ascontiguousarray(passes[name], np.float32).data, total)
+    return total
