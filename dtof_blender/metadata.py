@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ def describe_frame(frame: Frame, settings: Settings) -> dict[str, Any]:
 def describe_settings(settings: Settings) -> dict[str, Any]:
     """The part of the metadata that follows from the settings."""
     return {
-        "settings": {name: list(v) if isinstance(v, tuple) else v for name, v in asdict(settings).items()},
+        "settings": {name: list(v) if isinstance(v, tuple) else v for name, v in vars(settings).items()},
         "units": {spec.name: spec.unit for spec in pass_specs(settings)},
     }
 

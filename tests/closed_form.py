@@ -13,17 +13,17 @@ def triangle(x):
     return 2 * np.abs(x / np.pi % 2 - 1) - 1
 
 
-def parabolas(x):
+def cubic(x):
     """The correlation of two triangle waves."""
     u = np.abs((x / np.pi + 1) % 2 - 1)
     near = np.minimum(u, 1 - u)
-    return np.sign(0.5 - u) * (1 / 3 - 2 * near**2 + 8 / 3 * near**3 / 2)
+    return np.sign(0.5 - u) * (1 / 3 - 2 * near**2 + 4 / 3 * near**3)
 
 
 CORRELATIONS = {
     "sinusoidal": lambda x: 0.5 * np.cos(x),
     "rectangular": triangle,
-    "triangular": parabolas,
+    "triangular": cubic,
     "trapezoidal": lambda x: np.clip(2 * triangle(x), -1, 1),
 }
 

@@ -13,6 +13,7 @@ from . import ratio, response
 from .waveforms import modulation
 
 Images = Mapping[str, np.ndarray]
+SPREAD = ("spread across", "spread down")  # optional images: the span of the delay within each pixel
 _TABLE_SIZE = 8192
 
 
@@ -63,8 +64,10 @@ class Demodulator:
         return bool(length.min() > 1e-6 and steps.min() > 1e-4 and abs(steps.sum() - 2 * np.pi) < 1)
 
     def phasor(self, images: Images, group: Sequence[Tap]) -> np.ndarray:
-        stack = np.array([images[tap.name] for tap in group], np.float64)
-        return np.einsum("t,tp->p", self.weights.real, stack) + 1j * np.einsum("t,tp->p", self.weights.imag, stack)
+        total = np.zeros(len(images[group[0].name]), complex)
+        for weight, tap in zip(self.weights, group, strict=True):
+            total += weight * images[tap.name].astype(complex)
+        return total
 
     def locate(self, images: Images) -> tuple[np.ndarray, np.ndarray]:
         """Radiance and delay (0 to 2π) from the homodyne images. The delay is NaN without a signal."""
@@ -91,7 +94,8 @@ class Demodulator:
     def fit(self, images: Images, group: Sequence[Tap], free: Sequence[int]) -> np.ndarray:
         """Fit some rows of the state to some images, starting from a still surface."""
         radiance, delay = self.locate(images)
-        guess = np.array([radiance, delay, 0 * delay, 0 * delay])
+        spread = [images[name] for name in SPREAD if name in images]
+        guess = np.array([radiance, delay, 0 * delay, 0 * delay, *spread])
         measured = np.array([images[tap.name] for tap in group], np.float64)
         return response.fit(self.waves, group, self.settings.exposure, measured, guess, free)
 

@@ -65,7 +65,8 @@ def redevelop(passes: Passes, /, **changes: Any) -> Passes:
     if settings.pass_standard_error and "estimator" in changed:
         metadata["scene_warnings"] = list(dict.fromkeys((*metadata.get("scene_warnings", ()), _STALE_ERROR)))
     developed = _develop(images, metadata, settings)
-    if not settings.sensor_noise and (idle := [name for name in changed if name in NOISE_SETTINGS]):
+    idle = [name for name in changed if name in NOISE_SETTINGS]
+    if idle and not (settings.sensor_noise or "sensor_noise" in changes):
         developed.metadata["warnings"].append(f"{idle[0]} does nothing without sensor_noise=true")
     return developed
 
@@ -98,6 +99,7 @@ def _develop(traced: Images, metadata: dict[str, Any], settings: Settings) -> Pa
 def _split_multipath(traced: Images, settings: Settings) -> dict[str, np.ndarray]:
     direct = {name: traced[f"{name}_Direct"] for name in ("Intensity", *(tap.name for tap in taps(settings)))}
     found = {f"{name}_Indirect": traced[name] - image for name, image in direct.items()}
+    direct |= estimators.delay_spread(direct, settings)
     return found | {"Velocity_Direct": estimators.velocity(direct, settings)}
 
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..settings import Settings
-from .demodulator import Demodulator, Images, demodulator
+from .demodulator import SPREAD, Demodulator, Images, demodulator
 from .response import DELAY, RADIANCE, TURN, least_squares
 
 CHUNK = 8192  # pixels at a time, so that the temporaries stay in the cache
@@ -60,10 +60,38 @@ def velocity(images: Images, settings: Settings) -> np.ndarray:
     turn = np.full(shape, np.nan).reshape(-1)
     if not obstacle(settings):
         with np.errstate(all="ignore"):
-            for part, chunk in chunks({tap.name: images[tap.name] for tap in camera.taps}):
+            names = [*(tap.name for tap in camera.taps), *(name for name in SPREAD if name in images)]
+            for part, chunk in chunks({name: images[name] for name in names}):
                 turn[part] = _ESTIMATORS[settings.estimator](camera, chunk)
         turn[np.isinf(turn)] = np.nan
     return (turn * camera.speed_per_turn).reshape(shape)
+
+
+def _mixes_harmonics(camera: Demodulator) -> bool:
+    """Whether a still pixel that holds several delays looks like one that moves."""
+    return not camera.waves.is_sinusoidal and not float(camera.settings.heterodyne).is_integer()
+
+
+def delay_spread(images: Images, settings: Settings) -> dict[str, np.ndarray]:
+    """For whole pictures: further images, from each pixel's neighbours, if the estimators need them."""
+    camera = demodulator(settings)
+    if not _mixes_harmonics(camera) or obstacle(settings):
+        return {}
+    delay = np.empty(images[camera.taps[0].name].shape)
+    for part, chunk in chunks({tap.name: images[tap.name] for tap in camera.homodyne}):
+        delay.reshape(-1)[part] = camera.locate(chunk)[1]
+    return dict(zip(SPREAD, (_slope_down(delay.T).T, _slope_down(delay)), strict=True))
+
+
+def _slope_down(angle: np.ndarray) -> np.ndarray:
+    """The size of an angle's slope along the first axis: central differences, but not across a jump."""
+    if len(angle) < 3:
+        return np.zeros(angle.shape, np.float32)
+    steps = ((np.diff(angle, axis=0) + np.pi) % (2 * np.pi) - np.pi).astype(np.float32)
+    steps = np.pad(steps, ((1, 1), (0, 0)), "reflect", reflect_type="odd")
+    gentler = np.fmin(np.abs(steps[:-1]), np.abs(steps[1:]))
+    central = np.abs(steps[:-1] + steps[1:]) / 2
+    return np.nan_to_num(np.where(central <= 2 * gentler, central, gentler))
 
 
 def chunks(images: Images) -> Iterator[tuple[slice, Images]]:
@@ -139,6 +167,11 @@ def cautions(settings: Settings) -> list[str]:
         found.append(
             f"Rounding of the raw images limits Velocity to about {typical * _FLOAT32_ROUNDING:.2g} m/s. "
             "Set heterodyne to 1, or raise frequency_mhz or exposure_ms"
+        )
+    if _mixes_harmonics(demodulator(settings)):
+        found.append(
+            f"With waveform={settings.waveform} and a heterodyne that is not whole, multipath and depth "
+            "edges give even still surfaces a large Velocity. Set heterodyne to 1, or waveform to sinusoidal"
         )
     if typical > 10 * 2 * np.pi * demodulator(settings).speed_per_turn:  # ten times that of heterodyne=1
         found.append(

@@ -21,8 +21,9 @@ def measure(images: Images, settings: Settings) -> dict[str, np.ndarray]:
     if settings.sensor_noise:
         needed += ["Intensity", "Ambient", "Saturated"]
     found = {name: np.empty(images[needed[0]].shape, np.float32) for name in _NAMES}
+    inputs = {name: images[name] for name in needed} | estimators.delay_spread(images, settings)
     with np.errstate(all="ignore"):
-        for part, chunk in estimators.chunks({name: images[name] for name in needed}):
+        for part, chunk in estimators.chunks(inputs):
             for name, values in zip(_NAMES, _measure(chunk, settings), strict=True):
                 found[name].reshape(-1)[part] = values
     return found

@@ -1,13 +1,14 @@
 """What one surface in steady motion leaves in a raw image, for any waveform, and the fit of that model.
 
 Time x counts exposures from the middle of the first. The surface has radiance a·e^(g·x) and delay φ + δ·x.
-Its state is the rows (a, φ, g, δ).
+Its state is the rows (a, φ, g, δ). Two more rows, if given, are the spans of φ across and down its pixel.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -18,6 +19,7 @@ RADIANCE, DELAY, GROWTH, TURN = range(4)
 _CELLS = 2**13
 _CELL = 2 * np.pi / _CELLS
 _LEAST_SWEEP = 3e-4  # radians; differences of antiderivatives lose their digits below it
+_LEAST_SPREAD = 1.5e-3  # the same for each of three nested differences
 _STEPS = 24
 _TOLERANCE = 2e-6
 
@@ -54,9 +56,20 @@ def _look_up(table: np.ndarray, angle: np.ndarray) -> tuple[np.ndarray, ...]:
     )
 
 
+def _spread_mean(table: np.ndarray, middle: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of the response and of its slope over a box of three spans, from the box's corners."""
+    spans = np.maximum(np.abs(spans), _LEAST_SPREAD)
+    mean, slope = np.zeros((2, len(middle)))
+    for x, y, z in product((-1, 1), repeat=3):
+        _, _, second, third = _look_up(table, middle + (x * spans[0] + y * spans[1] + z * spans[2]) / 2)
+        mean += x * y * z * third
+        slope += x * y * z * second
+    return mean / spans.prod(axis=0), slope / spans.prod(axis=0)
+
+
 def predict(waves: Modulation, tap: Tap, exposure: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A tap's image for states of shape (4, pixels), and its derivatives by the state."""
-    a, delay, g, turn = state
+    """A tap's image for states of shape (rows, pixels), and its derivatives by a, φ, g and δ."""
+    a, delay, g, turn, *spread = state
     start, w, mean = tap.start / exposure, 2 * np.pi * tap.heterodyne, waves.response[0].real
     middle = tap.phase + w / 2 + delay + turn * start
     sweep = np.copysign(np.maximum(np.abs(w + turn), _LEAST_SWEEP), w + turn)
@@ -69,6 +82,8 @@ def predict(waves: Modulation, tap: Tap, exposure: float, state: np.ndarray) -> 
     m0, m1 = across[1], (ends[1] - across[2]) / sweep
     m2 = m0 / 4 - 2 * (ends[2] - across[3]) / sweep**2
     d0, d1, d2 = across[0], (ends[0] - m0) / sweep, across[0] / 4 - 2 * m1 / sweep
+    if spread:
+        m0, d0 = _spread_mean(table, middle, np.array([sweep, *spread]))
     m0, m2 = m0 + mean, m2 + mean / 12
 
     # Within one exposure, e^(gx) is taken to second order.
@@ -107,9 +122,8 @@ def fit(
         step = least_squares(slopes[:, rows], images[:, active] - predicted)
         size = np.abs(step).max(axis=0)
         # Short steps stay on the branch nearest to rest; later half steps end cycles about a kink.
-        state[np.ix_(rows, active)] += step / np.maximum(
-            2 * size, 1 if count < _STEPS // 2 or count % 2 else 2
-        )
+        damping = 1 if count < _STEPS // 2 or count % 2 else 2
+        state[np.ix_(rows, active)] += step / np.maximum(2 * size, damping)
         active = active[size > _TOLERANCE]
         if not len(active):
             break
