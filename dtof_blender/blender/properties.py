@@ -1,0 +1,162 @@
+"""The settings as Blender properties: a `dtof` group on cameras, scenes, view layers, lamps and materials."""
+
+from __future__ import annotations
+
+import difflib
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..errors import DopplerToFError
+from ..setting_types import Spec, specs
+from ..settings import LampSettings, MaterialSettings, Settings
+
+FORMAT_VERSION = 1
+
+_OWNERS = {
+    "camera": (bpy.types.Camera, Settings),
+    "scene": (bpy.types.Scene, Settings),
+    "view_layer": (bpy.types.ViewLayer, Settings),
+    "light": (bpy.types.Light, LampSettings),
+    "material": (bpy.types.Material, MaterialSettings),
+}
+_groups: dict[str, type] = {}  # those that this copy of the module registered
+
+
+def owned_specs(owner: str) -> dict[str, Spec]:
+    """The settings that sit on one kind of data."""
+    return {name: spec for name, spec in specs(_OWNERS[owner][1]).items() if spec.owner == owner}
+
+
+def register() -> None:
+    """Add the groups. The extension and the library are two copies of this module: the later takes over."""
+    unregister()
+    for owner, (data_type, _) in _OWNERS.items():
+        _groups[owner] = _group_class(owner)
+        bpy.utils.register_class(_groups[owner])
+        data_type.dtof = bpy.props.PointerProperty(
+            name="Doppler ToF", type=_groups[owner], override={"LIBRARY_OVERRIDABLE"}
+        )
+
+
+def unregister() -> None:
+    """Remove the groups, unless another copy has taken over. Stored values stay in the file."""
+    while _groups:
+        owner, group = _groups.popitem()
+        data_type = _OWNERS[owner][0]
+        if hasattr(data_type, "dtof") and data_type.dtof.keywords["type"] is group:
+            del data_type.dtof
+        if group.is_registered:  # type: ignore[attr-defined]
+            bpy.utils.unregister_class(group)
+
+
+def ensure_registered() -> None:
+    if not hasattr(bpy.types.Scene, "dtof"):
+        register()
+
+
+def read_settings(scene: Any, view_layer: Any = None, camera: Any = None) -> Settings:
+    """A scene's settings, by default with its first view layer and its active camera (an object or data)."""
+    camera = camera or scene.camera
+    lens = getattr(camera, "data", camera)
+    values = read_values(scene, "scene") | read_values(view_layer or scene.view_layers[0], "view_layer")
+    return Settings(**values, **(read_values(lens, "camera") if isinstance(lens, bpy.types.Camera) else {}))
+
+
+def read_lamp(light: Any) -> LampSettings:
+    return LampSettings(**read_values(light, "light"))
+
+
+def read_material(material: Any) -> MaterialSettings:
+    return MaterialSettings(**read_values(material, "material"))
+
+
+def read_values(data: Any, owner: str) -> dict[str, Any]:
+    """The checked values of one group."""
+    ensure_registered()
+    group = data.dtof
+    try:
+        if group.format_version > FORMAT_VERSION:
+            raise DopplerToFError("its settings were saved by a newer Doppler ToF: update this one")
+        return {
+            name: spec.parse(name, _as_typed(getattr(group, name, spec.default)))
+            for name, spec in owned_specs(owner).items()
+        }
+    except DopplerToFError as error:
+        raise DopplerToFError(f"{owner.replace('_', ' ').capitalize()} {data.name!r}: {error}") from error
+
+
+def _as_typed(value: Any) -> Any:
+    """Blender stores float32. Its shortest decimal is what the user typed: 0.6625, not 0.66250002."""
+    return float(str(np.float32(value))) if isinstance(value, float) else value
+
+
+def _group_class(owner: str) -> type:
+    known = owned_specs(owner)
+
+    def assign(self: Any, name: str, value: Any) -> None:
+        """Scripts get the checks of `--set`. Blender would clamp a value and swallow a misspelt name."""
+        if name in known:
+            value = known[name].parse(name, value)
+            value = _list_text(value) if isinstance(value, tuple) else value
+        elif name not in self.bl_rna.properties:
+            raise AttributeError(_no_such_setting(name, owner))
+        bpy.types.PropertyGroup.__setattr__(self, name, value)
+
+    members = {name: _property(name, spec) for name, spec in known.items()}
+    members["format_version"] = bpy.props.IntProperty(
+        name="Format Version", description="0 until a setting is changed", options={"HIDDEN"}
+    )
+    copy = "extension_" if __name__.startswith("bl_ext.") else ""
+    namespace = {"__annotations__": members, "__setattr__": assign}
+    return type(f"DTOF_PG_{copy}{owner}", (bpy.types.PropertyGroup,), namespace)
+
+
+def _no_such_setting(name: str, owner: str) -> str:
+    places = {known: place for place in (*_OWNERS, owner) for known in owned_specs(place)}
+    close = difflib.get_close_matches(name, places, n=1)
+    hint = f": did you mean {places[close[0]]}.dtof.{close[0]}?" if close else ""
+    return f"{owner}.dtof has no setting {name!r}{hint}"
+
+
+def _list_text(values: tuple[float, ...]) -> str:
+    return ", ".join(repr(value).removesuffix(".0") for value in values)
+
+
+def _property(name: str, spec: Spec) -> Any:
+    listed = isinstance(spec.default, tuple)
+    is_number = type(spec.default) in (int, float)
+    common = {
+        "name": f"{spec.label} ({spec.unit})" if spec.unit else spec.label,
+        "description": spec.help + (". Numbers, separated by commas" if listed else ""),
+        "default": _list_text(spec.default) if listed else spec.default,
+        # Switches and lists decide which passes exist, and that cannot change within an animation.
+        "options": {"ANIMATABLE"} if is_number else set(),
+        "override": {"LIBRARY_OVERRIDABLE"},
+        "update": _stamp if is_number or spec.choices else _stamp_and_list_passes,
+    }
+    if spec.choices:
+        items = [(choice.name, choice.label, choice.help, choice.number) for choice in spec.choices]
+        return bpy.props.EnumProperty(items=items, **common)
+    if listed:
+        return bpy.props.StringProperty(**common)
+    if isinstance(spec.default, bool):
+        return bpy.props.BoolProperty(**common)
+    if isinstance(spec.default, int):
+        return bpy.props.IntProperty(min=int(spec.low), max=int(spec.high), **common)
+    large = spec.default >= 10 or spec.high == 360
+    precision, step = (1, 100) if large else (4, 1) if name == "heterodyne" else (3, 1)
+    return bpy.props.FloatProperty(min=spec.low, max=spec.high, precision=precision, step=step, **common)
+
+
+def _stamp(group: Any, _context: Any) -> None:
+    group.format_version = max(group.format_version, FORMAT_VERSION)
+
+
+def _stamp_and_list_passes(group: Any, context: Any) -> None:
+    _stamp(group, context)
+    for scene in bpy.data.scenes:
+        if scene.render.engine == "DOPPLER_TOF":
+            for view_layer in scene.view_layers:
+                view_layer.update_render_passes()
