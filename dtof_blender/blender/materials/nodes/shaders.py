@@ -1,0 +1,149 @@
+"""Nodes with a shader output, other than the Principled BSDF."""
+
+from __future__ import annotations
+
+import math
+
+from ..expressions import (
+    AXES,
+    Scalar,
+    Vector,
+    clamp,
+    divide,
+    is_zero,
+    less,
+    maximum,
+    mix,
+    normalize,
+    rotate,
+    select,
+    sqrt,
+)
+from ..graph import Node, translates
+from ..shader import Part, Shader
+
+WHITE = Vector.grey(1.0)
+_GRAZING = 6 / 7  # 1 − cos 82°
+
+
+def multiple_scattering(node: Node, albedo: Scalar) -> dict[str, Scalar]:
+    """The parameter that restores light which meets several facets, if the node asks for that."""
+    if node.data.distribution not in ("GGX", "MULTI_GGX") and not is_zero(node["Roughness"]):
+        node.warn(f"has the {node.data.distribution.title()} distribution; GGX stands in")
+    keeps_energy = node.data.distribution == "MULTI_GGX" and not is_zero(node["Roughness"])
+    return {"albedo": clamp(albedo)} if keeps_energy else {}
+
+
+def anisotropy(node: Node, stretch: Scalar, rotation: str) -> dict[str, Scalar]:
+    if stretch == 1:
+        return {}
+    tangent = node.linked("Tangent") or node.surface.radial_tangent(AXES["Z"])
+    tangent = rotate(tangent, normalize(node.normal() or node.surface.normal), node[rotation] * math.tau)
+    return {"stretch": stretch, "tangent_x": tangent.x, "tangent_y": tangent.y, "tangent_z": tangent.z}
+
+
+def stretch_of(anisotropic: Scalar) -> Scalar:
+    return divide(1.0, sqrt(1 - 0.9 * clamp(anisotropic)))
+
+
+def metal(node: Node, f0: Scalar, tint: Scalar) -> dict[str, Scalar]:
+    """A metal that reflects `tint` times what Schlick's curve gives at 82°."""
+    dip = mix(f0, 1.0, _GRAZING**5) * ((1 - tint) * 7 / _GRAZING**6)
+    mean = mix(f0, 1.0, 1 / 21) - dip / 126
+    return {"roughness": clamp(node["Roughness"]), "f0": f0, "dip": dip} | multiple_scattering(node, mean)
+
+
+def matte(node: Node, colour: Vector, roughness: Scalar) -> dict[str, Scalar]:
+    return (
+        {} if is_zero(roughness) else {"roughness": clamp(roughness), "albedo": clamp(node.in_band(colour))}
+    )
+
+
+@translates("BsdfDiffuse")
+def diffuse(node: Node, output: str) -> Shader:
+    colour = node.reflecting("Color")
+    return Shader([Part("diffuse", colour, matte(node, colour, node["Roughness"]), node.normal())])
+
+
+@translates("BsdfAnisotropic", "BsdfGlossy")
+def glossy(node: Node, output: str) -> Shader:
+    colour, skew = node.reflecting("Color"), clamp(node["Anisotropy"], -0.99, 0.99)
+    parameters = {"roughness": clamp(node["Roughness"])} | multiple_scattering(node, node.in_band(colour))
+    parameters |= anisotropy(node, select(less(skew, 0.0), divide(1.0, 1 + skew), 1 - skew), "Rotation")
+    return Shader([Part("glossy", colour, parameters, node.normal())])
+
+
+def _conductor(cosine: float, n: Vector, k: Vector) -> Vector:
+    size, cross_term = n * n + k * k, n * (2 * cosine)
+    parallel, square = size * cosine**2 + 1, size + cosine**2
+    return (
+        (parallel - cross_term) / (parallel + cross_term) + (square - cross_term) / (square + cross_term)
+    ) * 0.5
+
+
+@translates("BsdfMetallic")
+def metallic(node: Node, output: str) -> Shader:
+    if node.data.fresnel_type == "F82":
+        f0, tint = (node.in_band(clamp(c)) for c in (node.reflecting("Base Color"), node["Edge Tint"]))
+    else:  # the F82 curve through the conductor's reflectances at 0° and 82°
+        n, k = maximum(node["IOR"], 0.0), maximum(node["Extinction"], 0.0)
+        f0, edge = (node.in_band(node.translation.reflecting(_conductor(c, n, k))) for c in (1.0, 1 / 7))
+        tint = edge / mix(f0, 1.0, _GRAZING**5)
+    parameters = metal(node, f0, tint) | anisotropy(node, stretch_of(node["Anisotropy"]), "Rotation")
+    warn_of_thin_film(node)
+    return Shader([Part("glossy", WHITE, parameters, node.normal())])
+
+
+def warn_of_thin_film(node: Node) -> None:
+    if not is_zero(node.get("Thin Film Thickness", 0.0)):
+        node.warn("has a thin film, which is left out")
+
+
+@translates("BsdfGlass", "BsdfRefraction")
+def glass(node: Node, output: str) -> Shader:
+    colour = maximum(node["Color"], 0.0)
+    parameters = {"roughness": clamp(node["Roughness"]), "ior": maximum(node["IOR"], 1e-5)}
+    parameters |= multiple_scattering(node, node.in_band(colour))
+    if node.data.bl_idname == "ShaderNodeBsdfRefraction":
+        parameters["reflects"] = 0.0
+    warn_of_thin_film(node)
+    return Shader([Part("glass", colour, parameters, node.normal())])
+
+
+@translates("BsdfTranslucent")
+def translucent(node: Node, output: str) -> Shader:
+    return Shader([Part("translucent", node["Color"], normal=node.normal())])
+
+
+@translates("BsdfTransparent")
+def transparent(node: Node, output: str) -> Shader:
+    return Shader([Part("transparent", node["Color"])])
+
+
+@translates("SubsurfaceScattering", "BsdfToon", "BsdfSheen")
+def about_diffuse(node: Node, output: str) -> Shader:
+    node.warn("is not supported; a diffuse surface of its colour stands in")
+    share = 0.1 if node.data.bl_idname == "ShaderNodeBsdfSheen" else 1.0  # fibres stop little of the light
+    return Shader([Part("diffuse", node.reflecting("Color") * share, normal=node.normal())])
+
+
+@translates("Emission", "Background")
+def emission(node: Node, output: str) -> Shader:
+    return Shader([Part("emission", node["Color"] * node["Strength"])])
+
+
+@translates("Holdout")
+def holdout(node: Node, output: str) -> Shader:
+    return Shader()
+
+
+@translates("AddShader")
+def add(node: Node, output: str) -> Shader:
+    return Shader(node["Shader"] + node["Shader_001"])
+
+
+@translates("MixShader")
+def mix_shaders(node: Node, output: str) -> Shader:
+    share = clamp(node["Fac"])
+    sides = (("Shader", 1 - share), ("Shader_001", share))
+    return Shader(part for name, weight in sides if not is_zero(weight) for part in node[name].scaled(weight))

@@ -1,0 +1,72 @@
+"""From the output node of a material, world or lamp to its shader."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import bpy
+
+from . import nodes  # noqa: F401  (registers the translators)
+from .expressions import Vector, dot
+from .graph import Node, Scope, Translation
+from .shader import Part, Shader
+from .surface import Surface
+
+
+def node_tree(block: Any) -> Any:
+    """The tree that Cycles would use, if any. From Blender 5 on, nodes cannot be switched off."""
+    if block is None or block.node_tree is None:
+        return None
+    always = bpy.app.version >= ((5, 1) if isinstance(block, bpy.types.Light) else (5, 0))
+    return block.node_tree if always or block.use_nodes else None
+
+
+def _output_node(tree: Any, translation: Translation, surface: Surface) -> Node | None:
+    if (output := tree.get_output_node("CYCLES")) is not None:
+        return Node(output, Scope(tree, translation), surface)
+    for group in (node for node in tree.nodes if getattr(node, "node_tree", None) and not node.mute):
+        if (output := group.node_tree.get_output_node("CYCLES")) is not None:
+            return Node(
+                output, Scope(group.node_tree, translation, (Scope(tree, translation), group)), surface
+            )
+    return None
+
+
+def _displaced(output: Node, material: Any) -> Node:
+    """The output node, on a surface whose normal follows its Displacement input."""
+    if output.linked("Displacement") is None:
+        return output
+    if material.displacement_method != "BUMP":
+        output.translation.warn(
+            "true displacement only tilts the normals; use a Displace modifier for ranges"
+        )
+    surface = output.surface
+    normal = surface.bump(lambda at: dot(output.at(at)["Displacement"], surface.normal), surface.normal)
+    return output.at(replace(surface, bumped=normal))
+
+
+def material_shader(material: Any, translation: Translation, surface: Surface) -> Shader:
+    if (tree := node_tree(material)) is None:
+        colour = Vector(*material.diffuse_color[:3]) if material else Vector.grey(0.8)
+        return Shader([Part("diffuse", translation.reflecting(colour))])
+    output = _output_node(tree, translation, surface)
+    shader = output and _displaced(output, material).linked("Surface")
+    if output and output.is_linked("Volume"):
+        translation.warn("its volume is left out")
+        if shader is None:
+            return Shader([Part("transparent", Vector.grey(1.0))])
+    if shader is None:
+        translation.warn("nothing is linked to a Material Output for Cycles, so it is black")
+    return shader or Shader()
+
+
+def emission_shader(block: Any, translation: Translation, surface: Surface, plain: Vector) -> Shader:
+    """The light of a world or a lamp, which is `plain` without nodes."""
+    if (tree := node_tree(block)) is None:
+        return Shader([Part("emission", plain)])
+    if (output := _output_node(tree, translation, surface)) is None:
+        return Shader()
+    if output.is_linked("Volume"):
+        translation.warn("its volume is left out")
+    return Shader(part for part in output["Surface"] if part.kind == "emission")
