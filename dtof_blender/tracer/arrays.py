@@ -8,6 +8,8 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
+ALIGNMENT = 64  # bytes
+
 
 def opaque(value: float) -> mi.Float:
     return dr.opaque(mi.Float, float(value))
@@ -22,10 +24,16 @@ def opaque_vector(value: np.ndarray) -> mi.Vector3f:
 
 
 def upload(values: np.ndarray) -> Any:
-    """A flat device array of float32 or uint32."""
-    if values.dtype.kind == "f":
-        return mi.Float(np.ascontiguousarray(values, np.float32).ravel())
-    return mi.UInt32(np.ascontiguousarray(values, np.uint32).ravel())
+    """A flat device array of float32 or uint32.
+
+    On the CPU, Dr.Jit uses the host's memory in place, and compiles different kernels for memory that happens
+    not to be aligned. So the values are first copied to where it is.
+    """
+    is_float = values.dtype.kind == "f"
+    room = np.empty(values.size + 2 * ALIGNMENT // 4, np.float32 if is_float else np.uint32)
+    aligned = room[-room.ctypes.data % ALIGNMENT // 4 :][: values.size]
+    aligned.reshape(values.shape)[...] = values
+    return mi.Float(aligned) if is_float else mi.UInt32(aligned)
 
 
 def padded(rows: np.ndarray, dtype: type) -> np.ndarray:

@@ -11,14 +11,13 @@ from .arrays import opaque, opaque_index, opaque_vector
 
 
 def film_basis(camera: Camera, time: float) -> np.ndarray:
-    """In world axes, from the camera: the region's top left corner, and one pixel's step right and down.
+    """In world axes, from the camera: the window's top left corner, and one pixel's step right and down.
 
     The film is the plane one metre ahead, or the camera's own plane if it is orthographic.
     """
     left, right, bottom, top = camera.window.at(time)
     dx, dy = (right - left) / camera.resolution[0], (bottom - top) / camera.resolution[1]
-    x0, y0, _, _ = camera.region
-    corner = [left + x0 * dx, top + y0 * dy, 0.0 if camera.orthographic else -1.0]
+    corner = [left, top, 0.0 if camera.orthographic else -1.0]
     return np.array([corner, [dx, 0, 0], [0, dy, 0]]) @ axes(camera, time).T
 
 
@@ -37,7 +36,7 @@ class Viewpoint:
         self.corner, self.right, self.down = map(opaque_vector, film_basis(camera, time))
         x, y, z = axes(camera, time).T
         self.forward = opaque_vector(-z)
-        self.columns = opaque_index(camera.shape[1])
+        self.columns = opaque_index(camera.resolution[0])
         self.near, self.far = map(opaque, camera.clip)
         if self.has_lens:
             self.lens = [opaque_vector(axis * camera.aperture_radius) for axis in (x, y)]

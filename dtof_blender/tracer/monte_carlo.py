@@ -11,7 +11,8 @@ from .nodes import Node
 from .shift_mapping import MAPPINGS
 from .time_sampling import SAMPLERS, deal
 
-SLICES = 64  # for each round
+SLICES = 64  # for a round of up to SLICE_SAMPLES
+SLICE_SAMPLES = 256
 MIN_GROUPS = 8
 
 
@@ -22,8 +23,10 @@ class MonteCarlo:
         self.rounds = 0
 
     def _group_count(self, paths: int) -> int:
+        """All pixels share a table's own error, so the table grows enough for that to fall with the noise."""
         settings = self.settings
-        groups = min(SLICES // settings.time_samples, paths)
+        slices = SLICES * max(paths * settings.time_samples / SLICE_SAMPLES, 1) ** 0.5
+        groups = min(int(slices) // settings.time_samples, paths)
         periodic = settings.time_sampling == "shifted" and settings.time_samples >= MIN_GROUPS
         return max(groups + groups % 2, 2 if periodic else MIN_GROUPS)
 

@@ -72,7 +72,10 @@ class _Rendering:
         return list(map(slice, edges[:-1], edges[1:]))
 
     def _pixels(self, band: slice) -> np.ndarray:
-        return np.arange(band.start * self.shape[1], band.stop * self.shape[1]).reshape(-1, self.shape[1])
+        """Pixels are numbered over the whole window, so that a border does not change their paths."""
+        camera = self.stage.frame.camera
+        x0, y0, x1, _ = camera.region
+        return (y0 + np.arange(band.start, band.stop))[:, None] * camera.resolution[0] + np.arange(x0, x1)
 
     def _store(self, band: slice, images: dict[str, np.ndarray]) -> None:
         for name, image in images.items():
