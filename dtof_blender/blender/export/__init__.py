@@ -1,0 +1,5 @@
+"""A Blender scene as `Frame`s."""
+
+from .exporter import Exporter
+
+__all__ = ["Exporter"]

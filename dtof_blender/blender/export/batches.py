@@ -1,0 +1,47 @@
+"""Instances gathered into batches, which are kept from frame to frame while they stay the same."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterator
+
+import numpy as np
+
+from ...frame import Batch, Mesh
+from .census import Group
+from .meshes import same
+from .transforms import Transforms
+
+
+def _arrays(batch: Batch) -> list[np.ndarray]:
+    transforms = batch.transforms
+    return [transforms.times, transforms.values, batch.materials, batch.objects, *batch.properties.values()]
+
+
+class Batches:
+    def __init__(self) -> None:
+        self._last: dict[Hashable, Batch] = {}
+        self._kept: dict[Hashable, Batch] = {}
+
+    def begin(self) -> None:
+        self._last, self._kept = self._kept, {}
+
+    def of(self, group: Group, mesh: Mesh, transforms: Transforms, labels: np.ndarray) -> Iterator[Batch]:
+        """One batch for each number of keys, so that what is still stays apart from what moves."""
+        rows = np.array(group.rows)
+        needs = np.where(transforms.moves[rows], transforms.segments[rows], -1)
+        valid = transforms.valid[rows]
+        for need in sorted(set(needs[valid].tolist())):
+            chosen = np.flatnonzero(valid & (needs == need))
+            names = group.properties[0] if group.properties else ()
+            batch = Batch(
+                mesh,
+                transforms.track(rows[chosen]),
+                np.array(group.materials, np.uint32),
+                labels[rows[chosen]],
+                {name: np.stack([group.properties[i][name] for i in chosen]) for name in names},
+            )
+            last = self._last.pop((group.shape.key, need), None)
+            if last and last.mesh is mesh and list(last.properties) == list(names):
+                batch = last if same(_arrays(last), _arrays(batch)) else batch
+            self._kept[group.shape.key, need] = batch
+            yield batch

@@ -1,0 +1,55 @@
+"""Seconds since the exposure opened, and the times that Blender can stand at."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Clock:
+    """Blender's time is a float32 number of frames, which time remapping multiplies and rounds again."""
+
+    number: int  # of the frame
+    fps: float
+    exposure: float
+    duration: float  # of all the frame's exposures
+    remap: float = 1.0  # frames of animation for each rendered frame
+    reach: float = math.inf  # how far from the frame the scene may be evaluated
+    direction: int = 1  # −1 counts seconds backwards
+
+    def frame_at(self, time: float) -> float:
+        return float(np.float32(self.number + self.direction * time * self.fps))
+
+    def animation_frame(self, time: float) -> float:
+        return float(np.float32(self.frame_at(time)) * np.float32(self.remap))
+
+    def snap(self, time: float) -> float:
+        """The time that Blender really evaluates when asked for this one."""
+        elapsed = self.animation_frame(time) - self.animation_frame(0.0)
+        return self.direction * elapsed / (self.remap * self.fps) + 0.0
+
+    @property
+    def age(self) -> float:
+        """Seconds from frame 0, with which the rounding of time grows."""
+        return abs(self.number) / self.fps
+
+    @property
+    def window(self) -> float:
+        """The duration, or as much longer as it takes to hold a few distinct times."""
+        step = float(np.spacing(np.float32(abs(self.number) + 1))) / self.fps
+        return self.snap(max(self.duration, (4 if self.remap == 1 else 8) * step))
+
+    @property
+    def probe(self) -> float:
+        """The next frame, which shows what is too slow to change within the window."""
+        return self.snap(max(1 / self.fps, self.window))
+
+    def over(self, span: float) -> Clock:
+        """The clock of a shorter span, which lies before the frame if it is negative."""
+        length = abs(span)
+        return replace(
+            self, duration=length, exposure=min(self.exposure, length), direction=int(np.sign(span))
+        )

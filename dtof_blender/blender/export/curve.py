@@ -1,0 +1,87 @@
+"""Smooth curves through samples, and the keys that stand for them in a `Track`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...frame import Track
+from .clock import Clock
+
+KEY_TOLERANCE = 1e-3  # how far a track may leave its curve, over the distance covered in an exposure
+MAX_KEYS = 1024
+MAX_TRACK_BYTES = 2**30
+
+
+def size(values: np.ndarray) -> np.ndarray:
+    """The largest magnitude in each row; NaN if the row holds one."""
+    return np.maximum(values.max(axis=1), -values.min(axis=1))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Rows of values over time: the polynomial through the four nearest samples, or through all if fewer."""
+
+    times: Sequence[float]  # rising
+    values: Sequence[np.ndarray]  # (rows, components) each
+
+    def at(self, time: float) -> np.ndarray:
+        first = int(np.clip(np.searchsorted(self.times, time) - 2, 0, max(len(self.times) - 4, 0)))
+        near = range(first, min(first + 4, len(self.times)))
+        # Weighing differences keeps what is constant exact.
+        base = self.values[first].astype(np.float64)
+        total = base.copy()
+        for i in near[1:]:
+            others = (self.times[j] for j in near if j != i)
+            total += (self.values[i] - base) * math.prod((time - t) / (self.times[i] - t) for t in others)
+        return total
+
+    def take(self, rows: np.ndarray) -> Curve:
+        return Curve(self.times, [values[rows] for values in self.values])
+
+    def steps(self) -> np.ndarray:
+        """How far each row goes from each sample to the next: (intervals, rows)."""
+        return np.array([size(b - a) for a, b in zip(self.values, self.values[1:], strict=False)])
+
+    def extent(self) -> np.ndarray:
+        """How far each row gets from its start."""
+        return np.max([size(values - self.values[0]) for values in self.values[1:]], axis=0)
+
+    def stride(self, exposure: float) -> np.ndarray:
+        """The length that errors are measured against: an exposure's travel, or less for what circles."""
+        return np.minimum(self.steps().sum(axis=0) * min(exposure / self.times[-1], 1.0), self.extent())
+
+    def segments(self, clock: Clock, slack: np.ndarray) -> np.ndarray:
+        """How many straight pieces per exposure each row needs; 0 if one line does for the whole capture."""
+        if len(self.times) == 2:
+            return np.zeros(len(slack), int)
+        inside = sorted({*(t for t in self.times if t < clock.duration), clock.duration / 2, clock.duration})
+        path = Curve(inside, [self.at(time) for time in inside])
+        tolerance = KEY_TOLERANCE * path.stride(clock.exposure) + slack
+        needed, count = np.full(len(slack), -1), 0
+        while (needed < 0).any():
+            step = clock.exposure / count if count else clock.duration
+            if clock.duration / step * 2 > MAX_KEYS:
+                return np.where(needed < 0, count, needed)
+            middles = [(math.floor(time / step) + 0.5) * step for time in inside[:-1]]
+            error = np.max([self._off_chord(time, step) for time in {*inside[1:-1], *middles}], axis=0)
+            needed[(needed < 0) & (error <= tolerance)] = count
+            count = 2 * count or 1
+        return needed
+
+    def _off_chord(self, time: float, step: float) -> np.ndarray:
+        key, share = divmod(time / step, 1.0)
+        return size(self.at(key * step) * (1 - share) + self.at((key + 1) * step) * share - self.at(time))
+
+
+def keyed(value_at: Callable[[float], np.ndarray], segments: int, clock: Clock) -> Track:
+    """A track in float64. Mid-exposure is a key or the middle of a segment, so velocity is centred there."""
+    start = value_at(0.0)
+    step = clock.exposure / segments if segments else clock.duration
+    while clock.duration / step * start.nbytes > MAX_TRACK_BYTES and step < clock.duration:
+        step *= 2
+    times = np.arange(math.ceil(clock.duration / step - 1e-9) + 1) * step
+    return Track(times, np.stack([start, *(value_at(time) for time in times[1:])]))

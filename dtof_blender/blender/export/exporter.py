@@ -1,0 +1,179 @@
+"""One frame of a scene, exported step by step."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import limits
+from ...frame import Batch, Frame, Lamp, Track
+from ...settings import Settings
+from ...taps import capture_duration, taps
+from ..materials import MaterialExporter
+from . import camera, visibility
+from .batches import Batches
+from .census import Census
+from .clock import Clock
+from .curve import keyed
+from .deformation import deformed
+from .fitting import Motion, fit
+from .meshes import Meshes
+from .notes import Notes
+from .render_graph import grease_pencils, with_render_graph
+from .sampler import Sampler, go_to
+from .simulations import Simulations
+from .transforms import LEVER, Transforms
+
+
+class Exporter:
+    """Keep one over an animation: what has not changed comes back as the same `Mesh` and `Batch` objects."""
+
+    def __init__(self) -> None:
+        self._meshes, self._batches, self._simulations = Meshes(), Batches(), Simulations()
+        self._materials = MaterialExporter()
+
+    def export(
+        self,
+        scene: Any,
+        frame: int,
+        settings: Settings,
+        *,
+        view_layer: Any = None,
+        engine: Any = None,
+        depsgraph: Any = None,
+    ) -> Frame:
+        """The scene as a final render sees it. It is left as it was, also after an error.
+
+        A render engine gives itself and its dependency graph. Anything else must be on the main thread,
+        and outside drawing code and handlers, since this runs an operator.
+        """
+        layers = sorted(scene.view_layers, key=lambda layer: not layer.use)
+        view_layer = view_layer or (depsgraph.view_layer if depsgraph else layers[0])
+        if not any(marker.camera for marker in scene.timeline_markers):
+            camera.check_camera(scene, scene.camera)
+        limits.check_resolution(*camera.resolution(scene.render), len(taps(settings)))
+        camera.border(scene.render)
+        if self._materials.band != settings.band:
+            self._materials = MaterialExporter(settings.band)
+        if engine is None:
+            view_layer.update()  # its list of objects lags behind a script's edits
+        clock, notes = _clock(scene, frame, settings), Notes()
+        for drawing in grease_pencils(view_layer):
+            if not drawing.hide_render:
+                visibility.note_left_out(drawing.type, drawing.name, notes)
+        if scene.render.use_multiview:
+            notes.add(scene.name, "Stereoscopy is ignored, so there is one view from the camera", "Scene")
+
+        def work(engine: Any, depsgraph: Any) -> Frame:
+            with _time_restored(scene, engine.frame_set):
+                go_to(engine, frame)
+                return self._frame(engine, depsgraph, clock, notes)
+
+        with _time_restored(scene, lambda whole, part: scene.frame_set(whole, subframe=part)):
+            clock = replace(clock, reach=self._simulations.run(scene, view_layer, clock, notes))
+        return work(engine, depsgraph) if engine else with_render_graph(scene, view_layer, work)
+
+    def _frame(self, engine: Any, depsgraph: Any, clock: Clock, notes: Notes) -> Frame:
+        scene, materials = depsgraph.scene_eval, self._materials
+        unit = scene.unit_settings.scale_length
+
+        # What is there at the frame's time.
+        lens = camera.Lens(depsgraph, unit, notes)
+        materials.begin(scene, times=(clock.animation_frame(0.0), clock.animation_frame(clock.duration)))
+        self._meshes.begin()
+        census = Census(depsgraph, self._meshes, materials, notes)
+        sampler = Sampler(engine, depsgraph, clock, census, lens)
+        library, material_warnings = materials.library(), list(materials.warnings)
+
+        # How it moves.
+        transforms = Transforms(sampler, clock, unit, [*census.owners, lens.evaluated.name], notes)
+        names = _object_names(depsgraph.scene, census)
+        batches = tuple(self._moving_batches(census, sampler, transforms, clock, names, notes))
+        zoom = fit(lambda time: sampler.at(time).window[None], clock, LEVER)
+        view = lens.camera(transforms.pose(len(census.owners)), _track(zoom, 0, clock))
+        lamps = tuple(_lamps(census, sampler, transforms, clock, unit, notes))
+
+        frame = Frame(clock.number, clock.number / clock.fps, view, batches, library, lamps, names)
+        return replace(frame, warnings=(*notes.lines(), *material_warnings, *_remarks(frame)))
+
+    def _moving_batches(
+        self, census: Census, sampler: Sampler, transforms: Transforms, clock: Clock, names: Any, notes: Notes
+    ) -> Iterator[Batch]:
+        places = {name: place for place, name in enumerate(names)}
+        labels = np.array([places[owner] for owner in census.owners], np.uint32)
+        self._batches.begin()
+        for group in sorted(census.groups.values(), key=lambda group: group.shape.key):
+            shape, row = group.shape, group.rows[0]
+            placement = np.nan_to_num(transforms.start[row])
+            mesh = deformed(shape, sampler, clock, placement, bool(transforms.moves[row]), notes)
+            sampler.release(shape)
+            if not np.isfinite(shape.pose.points).all():
+                notes.add(shape.name, "faces whose vertices are not numbers are left out")
+            if shape.is_cloud:
+                notes.add(shape.name, "its points are rendered as small polyhedra, without their attributes")
+            if mesh is not None:
+                yield from self._batches.of(group, mesh, transforms, labels)
+
+
+def _clock(scene: Any, number: int, settings: Settings) -> Clock:
+    render = scene.render
+    remap = float(np.float32(render.frame_map_old) / np.float32(render.frame_map_new))
+    # The base is a float32, and 1.001 is meant exactly.
+    fps = render.fps / float(f"{render.fps_base:.7g}")
+    return Clock(number, fps, settings.exposure, capture_duration(settings), remap)
+
+
+@contextlib.contextmanager
+def _time_restored(scene: Any, frame_set: Callable[[int, float], None]) -> Iterator[None]:
+    time, active = (scene.frame_current, scene.frame_subframe), scene.camera
+    try:
+        yield
+    finally:
+        if (scene.frame_current, scene.frame_subframe) != time:
+            frame_set(*time)
+        if scene.camera != active:  # markers switch it
+            scene.camera = active
+
+
+def _object_names(scene: Any, census: Census) -> tuple[str, ...]:
+    """All of the scene's objects, shown or not, so that an index means the same in every frame."""
+    names = set(census.owners)
+    while scene:
+        names.update(item.name_full for item in scene.objects)
+        scene = scene.background_set
+    return tuple(sorted(names))
+
+
+def _track(motion: Motion, row: int, clock: Clock) -> Track:
+    if not motion.moves[row]:
+        return Track.still(motion.start[row])
+    return keyed(lambda time: motion.at(time)[row], int(motion.segments[row]), clock)
+
+
+def _lamps(
+    census: Census, sampler: Sampler, transforms: Transforms, clock: Clock, unit: float, notes: Notes
+) -> Iterator[Lamp]:
+    if not census.lamps:
+        return
+    powers = np.maximum(sampler.at(0.0).strengths, 1e-6)
+    dimming = fit(lambda time: sampler.at(time).strengths[:, None], clock, 1e-3 / powers)
+    for index, (row, source) in enumerate(census.lamps.items()):
+        if transforms.valid[row]:
+            strength = _track(dimming, index, clock)
+            strength = Track(strength.times, np.maximum(strength.values[:, 0], 0.0))
+            if lamp := source.lamp(transforms.pose(row), transforms.scale(row), strength, unit, notes):
+                yield lamp
+
+
+def _remarks(frame: Frame) -> list[str]:
+    if not frame.batches:
+        return ["There is no surface to render, so the images are empty"]
+    tracks = [frame.camera.pose, frame.camera.window]
+    tracks += [track for lamp in frame.lamps if lamp.modulated for track in (lamp.pose, lamp.strength)]
+    if any(item.moves for item in (*tracks, *frame.batches)):
+        return []
+    return ["Nothing moved during the exposure, so the velocity is zero: animate an object or the camera"]

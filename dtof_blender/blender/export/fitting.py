@@ -1,0 +1,229 @@
+"""Motion over the exposure, from as few evaluations of the scene as it takes.
+
+Three samples settle most motion. Where they bend, intervals are halved until the curve predicts its new
+samples. Where float32 rounding would show in the velocity, a parabola over a wider span takes the curve's
+place, provided that it passes through the nearer samples to within that rounding.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .clock import Clock
+from .curve import KEY_TOLERANCE, Curve, size
+
+EPSILON = 2.0**-24
+MIDDLE = 0.447  # off centre, so that whole turns and symmetric wiggles do not pass for straight lines
+STRAIGHT = 4e-3  # a bend, over the distance covered, up to which three samples are enough
+MAX_SAMPLES = 257
+FINEST = 1 / 256  # of the window
+JITTER = 1e-4  # metres; roughness below this that no curve fits comes from a solver, and is not motion
+PRECISION = 2e-3  # of the speed
+SLOWEST = 1e-5  # m/s that are not worth resolving
+ABSOLUTE = 1e-3  # m/s to aim for where it is cheap, so that fast things that move together cancel
+WIDEST = 64  # frames
+
+# The rows of float32 values at a time that the clock has snapped. A row that does not exist then is NaN.
+Read = Callable[[float], np.ndarray]
+
+
+@dataclass
+class Motion:
+    """How each row moves. The arrays of flags and counts have one entry for each row."""
+
+    start: np.ndarray
+    pieces: list[tuple[np.ndarray, Curve]] = field(default_factory=list)  # later ones override earlier ones
+
+    def __post_init__(self) -> None:
+        self.segments = np.zeros(len(self.start), int)  # as `Curve.segments`
+        self.moves = np.zeros(len(self.start), bool)
+        self.lost = self.moves.copy()  # could not be followed, so is held still
+        self.jumps = self.moves.copy()  # within the window
+        self.steps = self.moves.copy()  # is still until the next frame, then elsewhere
+        self.ends = self.moves.copy()  # is still until the next frame, then gone
+        self.imprecise = self.moves.copy()
+
+    def at(self, time: float) -> np.ndarray:
+        values = self.start.astype(np.float64)
+        for rows, curve in self.pieces:
+            values[rows] = curve.at(time)
+        return values if self.moves.all() else np.where(self.moves[:, None], values, self.start)
+
+    def assign(self, rows: np.ndarray, curve: Curve, segments: np.ndarray) -> None:
+        if len(rows):
+            self.pieces.append((rows, curve))
+            self.segments[rows], self.moves[rows] = segments, curve.extent() > 0
+
+
+def fit(
+    read: Read, clock: Clock, metres: np.ndarray | float, *, offset: float = 0.0, rigid: bool = True
+) -> Motion:
+    """Follow every row. `metres` is the length of a unit of the values.
+
+    `offset` is the size of any larger numbers that Blender computed the values from. `rigid` rows are cheap
+    to read and keep their identity: one that vanishes or jumps goes on as it moved before.
+    """
+    motion = _Fit(read, clock, metres, offset, rigid).run()
+    for span in (-clock.window, clock.window / 16, -clock.window / 16) if rigid else ():
+        if motion.lost.any():
+            _extrapolate(motion, read, clock, span, np.broadcast_to(metres, len(motion.start)))
+    return motion
+
+
+def _extrapolate(motion: Motion, read: Read, clock: Clock, span: float, metres: np.ndarray) -> None:
+    """Give lost rows the motion that they have over another span from the frame's time."""
+    rows, other = np.flatnonzero(motion.lost), clock.over(span)
+    found = _Fit(lambda time: read(other.direction * time)[rows], other, metres[rows], 0.0, True).run()
+    times = sorted((0.0, span / 2, span) if abs(span) == clock.window else (0.0, span))
+    curve = Curve(times, [found.at(abs(time))[~found.lost] for time in times])
+    rows = rows[~found.lost]
+    if len(rows):
+        ahead = (0.0, clock.window / 2, clock.window)
+        curve = Curve(ahead, [curve.at(time) for time in ahead])
+        motion.assign(rows, curve, curve.segments(clock, SLOWEST * clock.exposure / metres[rows]))
+        motion.moves[rows] = found.moves[~found.lost]
+        motion.lost[rows] = False
+
+
+class _Fit:
+    def __init__(
+        self, read: Read, clock: Clock, metres: np.ndarray | float, offset: float, rigid: bool
+    ) -> None:
+        self.read, self.clock, self.offset, self.rigid = read, clock, offset, rigid
+        self.motion = Motion(read(0.0))
+        count = len(self.motion.start)
+        self.metres = np.broadcast_to(metres, count)
+        self.inside = [0.0, clock.snap(MIDDLE * clock.window), clock.window]
+        spans = (2.0**power / clock.fps for power in range(-12, int(np.log2(WIDEST)) + 1))
+        self.spans = [span for span in spans if 3 * clock.window < span <= clock.reach]
+        self.noise = np.zeros(count)  # a bound on the error of one sample
+        self.error = np.zeros(count)  # and of the velocity
+        self.speed = np.zeros(count)
+
+    def sampled(self, times: list[float], rows: np.ndarray) -> Curve:
+        everything = len(rows) == len(self.noise)
+        return Curve(times, [self.read(time) if everything else self.read(time)[rows] for time in times])
+
+    def run(self) -> Motion:
+        probe, start = self.clock.probe, self.motion.start
+        samples = [self.read(time) for time in (*self.inside[1:], probe)]
+        if all(values is start for values in samples):
+            return self.motion
+        changed = np.any([values != start for values in samples], axis=0)
+        rows = np.flatnonzero(changed.any(axis=1))
+        if len(rows):
+            magnitude = size(np.where(changed, start, 0))[rows] + self.offset
+            self.follow(rows, magnitude)
+            rows = rows[~self.motion.lost[rows]]
+            self.widen(rows)
+            self.classify(rows, probe)
+        return self.motion
+
+    def settle(self, rows: np.ndarray, curve: Curve, chosen: np.ndarray, span: float | None = None) -> None:
+        """Let the chosen rows follow a curve: over the window, or as a parabola over a wider span."""
+        if not chosen.any():
+            return
+        rows, curve = rows[chosen], curve if chosen.all() else curve.take(chosen)
+        self.speed[rows] = curve.steps().sum(axis=0) / curve.times[-1]
+        self.error[rows] = self.noise[rows] * (6 / span if span else 2 / self.clock.window)
+        slack = SLOWEST * self.clock.exposure / self.metres[rows] + (0 if span else self.noise[rows])
+        self.motion.assign(rows, curve, curve.segments(self.clock, slack))
+
+    def follow(self, rows: np.ndarray, magnitude: np.ndarray) -> None:
+        curve = self.sampled(self.inside, rows)
+        travel = curve.steps().sum(axis=0)
+        self.noise[rows] = EPSILON * (2 * (magnitude + travel) + travel / self.clock.window * self.clock.age)
+        chord = Curve(curve.times[::2], curve.values[::2])
+        bend = size(curve.values[1] - chord.at(curve.times[1]))
+        line = bend <= KEY_TOLERANCE * travel * self.clock.exposure / self.clock.duration + self.noise[rows]
+        gentle = bend <= STRAIGHT * travel + 2 * self.noise[rows]
+        self.settle(rows, chord, line)
+        self.settle(rows, curve, gentle & ~line)
+        self.motion.lost[rows] = np.isnan(travel)
+        self.refine(rows[~gentle & ~np.isnan(travel)])
+
+    def refine(self, rows: np.ndarray) -> None:
+        times = self.inside
+        intervals = list(zip(times, times[1:], strict=False))
+        while len(rows):
+            splits = [split for interval in intervals for split in self.split(*interval)]
+            if not splits or len(times) + len(splits) > MAX_SAMPLES:
+                self.give_up(rows, self.sampled(times, rows))
+                return
+            coarse, times = self.sampled(times, rows), sorted(times + [middle for _, middle, _ in splits])
+            curve = self.sampled(times, rows)
+            errors = np.array([size(self.read(middle)[rows] - coarse.at(middle)) for _, middle, _ in splits])
+            misses = errors > KEY_TOLERANCE * curve.stride(self.clock.exposure) + 3 * self.noise[rows]
+            gone, worst = np.isnan(errors).any(axis=0), errors.max(axis=0)
+            fits = ~misses.any(axis=0) & ~gone
+            rough = (len(splits) >= 8) & (misses.mean(axis=0) > 0.5) & (worst * self.metres[rows] < JITTER)
+            self.motion.lost[rows[gone]] = True
+            self.noise[rows[rough]] = worst[rough]
+            self.settle(rows, curve, fits)
+            self.settle(rows, Curve(times[:: len(times) - 1], curve.values[:: len(times) - 1]), rough)
+            going = ~(gone | fits | rough)
+            missed = (split for split, miss in zip(splits, misses, strict=True) if miss[going].any())
+            intervals = [half for a, middle, b in missed for half in ((a, middle), (middle, b))]
+            rows = rows[going]
+
+    def split(self, a: float, b: float) -> Iterator[tuple[float, float, float]]:
+        middle = self.clock.snap((a + b) / 2)
+        if a < middle < b and b - a > FINEST * self.clock.window:
+            yield a, middle, b
+
+    def give_up(self, rows: np.ndarray, curve: Curve) -> None:
+        """What no curve fits has a jump, a sharp corner, or more turns than can be sampled."""
+        steps, widths = curve.steps(), np.diff(curve.times)
+        largest, width = steps.max(axis=0), widths[steps.argmax(axis=0)]
+        rest = steps.sum(axis=0) - largest
+        jumps = (largest > rest / 8) & (largest / width > 8 * rest / (self.clock.window - width))
+        self.motion.lost[rows[jumps]] = self.motion.jumps[rows[jumps]] = True
+        self.settle(rows, curve, ~jumps)
+        self.motion.imprecise[rows[~jumps]] = len(curve.times) > MAX_SAMPLES / 2
+
+    def too_noisy(self, rows: np.ndarray, strict: bool) -> np.ndarray:
+        goal = PRECISION * self.speed[rows] * self.metres[rows]
+        goal = np.maximum(np.minimum(goal, ABSOLUTE) if strict else goal, SLOWEST)
+        return rows[self.error[rows] * self.metres[rows] > goal]
+
+    def widen(self, rows: np.ndarray) -> None:
+        """Try a frame, where baked motion has its next corner; then narrower spans, or else wider ones."""
+        if not self.spans:
+            return
+        first = min(int(np.searchsorted(self.spans, 0.99 / self.clock.fps)), len(self.spans) - 1)
+        rows = self.too_noisy(rows, strict=self.rigid)
+        fits = self.try_span(rows, self.spans[first])
+        narrower, wider = rows[~fits], rows[fits]
+        for span in reversed(self.spans[:first]):
+            narrower = narrower[~self.try_span(narrower, span)]
+        for span in self.spans[first + 1 :]:
+            wider = self.too_noisy(wider, strict=False)
+            wider = wider[self.try_span(wider, span)]
+
+    def try_span(self, rows: np.ndarray, span: float) -> np.ndarray:
+        if not len(rows):
+            return np.zeros(0, bool)
+        curve = self.sampled([self.clock.snap(share * span) for share in (0, 0.5, 1)], rows)
+        checks = self.sampled([*self.inside[1:], self.clock.snap(span / 4)], rows)
+        misfit = [
+            size(curve.at(time) - values) for time, values in zip(checks.times, checks.values, strict=True)
+        ]
+        fits = np.max(misfit, axis=0) <= 1.5 * self.noise[rows] + 2 * EPSILON * curve.extent()
+        self.settle(rows, curve, fits, span)
+        return fits
+
+    def classify(self, rows: np.ndarray, probe: float) -> None:
+        motion, metres = self.motion, self.metres[rows]
+        motion.moves[rows] &= self.speed[rows] > self.error[rows] / 3  # less is a flicker of the last digit
+        doubt = np.maximum(10 * PRECISION * self.speed[rows], ABSOLUTE / metres)
+        motion.imprecise[rows] |= motion.moves[rows] & (self.error[rows] > doubt)
+        still = rows[~motion.moves[rows]]
+        change = size(self.read(probe)[still] - motion.start[still])
+        motion.ends[still] = np.isnan(change)
+        leaps = still[change > 16 * self.noise[still]]
+        if len(leaps):
+            late = self.read(self.clock.snap(0.95 * probe))[leaps]
+            motion.steps[leaps] = size(late - motion.start[leaps]) == 0

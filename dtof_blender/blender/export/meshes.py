@@ -1,0 +1,109 @@
+"""Meshes at the frame's time, kept from frame to frame for as long as their content is the same."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ...frame import Attribute, Mesh
+from . import shapes
+from .shapes import Pose
+
+
+def same(first: Sequence[np.ndarray], second: Sequence[np.ndarray]) -> bool:
+    return len(first) == len(second) and all(map(np.array_equal, first, second))
+
+
+@dataclass(eq=False)
+class Shape:
+    """Evaluated geometry, which many instances may share, as it is at the frame's time."""
+
+    name: str  # of the first object that shows it
+    key: Hashable  # the same in the next frame, as a rule
+    mesh: Mesh | None
+    pose: Pose
+    normal_domain: str
+    is_cloud: bool
+    velocity: np.ndarray | None  # the attribute
+    may_deform: bool
+    stack: frozenset[str]  # its modifiers' types, and "LINKED" if one of them follows another object
+
+
+@dataclass(eq=False)
+class _Kept:
+    makeup: list[np.ndarray]
+    bare: Mesh | None
+    triangles: np.ndarray | None
+    dressed: Mesh | None  # with attributes
+
+
+class Meshes:
+    """Only content decides what is reused, so no edit can be missed."""
+
+    def __init__(self) -> None:
+        self._last: dict[Hashable, _Kept] = {}
+        self._kept: dict[Hashable, _Kept] = {}
+
+    def begin(self) -> None:
+        self._last, self._kept = self._kept, {}
+
+    def shape(
+        self, key: Hashable, name: str, evaluated: Any, indices: Sequence[int], materials: Any
+    ) -> Shape:
+        data = shapes.geometry_of(evaluated)
+        pose = Pose.of(data)
+        makeup = [*shapes.makeup(data, pose), np.array(len(indices))]
+        kept = self._last.pop(key, None)
+        if kept is None or not same(kept.makeup, makeup):
+            mesh, triangles = shapes.triangulated(data, pose, len(indices))
+            kept = _Kept(makeup, mesh, triangles, mesh)
+        else:
+            pose = replace(pose, points=kept.makeup[0])
+        self._kept[key] = kept
+        if not shapes.is_cloud(data):
+            _dress(kept, materials.attributes(evaluated, data, indices))
+        modifiers = [modifier for modifier in evaluated.modifiers if modifier.show_render]
+        stack = {modifier.type for modifier in modifiers}
+        stack |= {"LINKED" for modifier in modifiers if getattr(modifier, "object", None)}
+        return Shape(
+            name,
+            key,
+            kept.dressed,
+            pose,
+            shapes.normal_domain(data),
+            shapes.is_cloud(data),
+            shapes.vectors(data, "velocity"),
+            bool(stack) or _may_deform(evaluated.original),
+            frozenset(stack),
+        )
+
+
+def _dress(kept: _Kept, attributes: dict[str, Attribute]) -> None:
+    if kept.bare is None or kept.dressed is None:
+        return
+    if kept.triangles is not None:
+        attributes = {name: replace(a, indices=a.indices[kept.triangles]) for name, a in attributes.items()}
+    before = kept.dressed.attributes
+    if before.keys() != attributes.keys() or not all(
+        same((a.values, a.indices), (before[name].values, before[name].indices))
+        for name, a in attributes.items()
+    ):
+        kept.dressed = replace(kept.bare, attributes=attributes)
+
+
+def _may_deform(original: Any) -> bool:
+    """Whether an object without modifiers can still change its shape over time."""
+    data, handlers = original.data, bpy.app.handlers
+    return bool(
+        original.type != "MESH"
+        or data.shape_keys
+        or data.animation_data
+        or (original.parent and original.parent_type in ("ARMATURE", "LATTICE"))
+        or (original.parent and original.parent.type == "CURVE")
+        or handlers.frame_change_pre
+        or handlers.frame_change_post
+    )

@@ -1,0 +1,50 @@
+"""Warnings, gathered so that each is said once with the names of all that it concerns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .fitting import Motion
+
+MAX_NAMES = 20
+
+
+class Notes:
+    def __init__(self) -> None:
+        self._names: dict[tuple[str, str], set[str]] = {}
+
+    def add(self, name: str, text: str, kind: str = "Object") -> None:
+        self._names.setdefault((kind, text), set()).add(name)
+
+    def add_motion(self, motion: Motion, name_of: Callable[[int], str]) -> None:
+        """Say what could not be followed."""
+        for flags, text in (
+            (motion.lost, "exists too briefly to be followed, so it is held still"),
+            (
+                motion.jumps & ~motion.lost,
+                "jumps within the exposure, so it keeps the motion that it had before; if instances come "
+                "and go, give them an id attribute",
+            ),
+            (
+                motion.steps,
+                "changes in a step at the next frame, so that change has no velocity; if it should, use "
+                "keys or drivers that change between frames too",
+            ),
+            (
+                motion.imprecise,
+                "its velocity may be off by more than 1%, as Blender's numbers are too coarse for its "
+                "motion; bring it nearer to the origin and to frame 0, or shorten the exposure",
+            ),
+        ):
+            for row in np.flatnonzero(flags).tolist():
+                self.add(name_of(row), text)
+
+    def lines(self) -> list[str]:
+        lines = []
+        for (kind, text), names in self._names.items():
+            listed = ", ".join(map(repr, sorted(names)[:MAX_NAMES]))
+            more = f" and {len(names) - MAX_NAMES} more" if len(names) > MAX_NAMES else ""
+            lines.append(f"{kind}{'s' if len(names) > 1 else ''} {listed}{more}: {text}")
+        return sorted(lines)

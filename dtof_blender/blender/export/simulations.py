@@ -1,0 +1,179 @@
+"""Simulations that are not baked, run from their start so that a frame does not depend on what came before.
+
+A render only reads caches, and without the next frame in the cache it finds no motion. Only the viewport's
+dependency graph fills them, and only the main thread may step that.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from ...errors import DopplerToFError
+from .clock import Clock
+from .notes import Notes
+
+LOOKAHEAD = 2  # frames to simulate beyond the end of the last exposure
+
+
+@dataclass(frozen=True)
+class _Simulation:
+    owner: Any  # an object, or the scene for rigid bodies
+    what: str
+    start: int
+    cache: Any = None  # a simulation zone has none that Python can see
+    in_viewport: bool = True  # whether the viewport simulates what the render shows
+
+    @property
+    def is_baked(self) -> bool:
+        return self.cache is not None and (self.cache.is_baked or self.cache.use_external)
+
+    def note(self, notes: Notes, text: str) -> None:
+        notes.add(self.owner.name, f"its {self.what} simulation {text}", self.owner.id_type.title())
+
+
+def _rendered(objects: Iterable[Any], seen: set[Any]) -> Iterator[Any]:
+    """With the members of instanced collections."""
+    for item in objects:
+        if item is not None and item not in seen:
+            seen.add(item)
+            yield item
+            if item.instance_type == "COLLECTION" and item.instance_collection:
+                yield from _rendered(item.instance_collection.all_objects, seen)
+
+
+def _has_zone(tree: Any, known: dict[Any, bool]) -> bool:
+    if tree is not None and tree not in known:
+        known[tree] = False
+        known[tree] = any(
+            node.bl_idname == "GeometryNodeSimulationOutput"
+            or _has_zone(getattr(node, "node_tree", None), known)
+            for node in tree.nodes
+        )
+    return known.get(tree, False)
+
+
+def _of_object(item: Any, scene: Any, zones: dict[Any, bool], notes: Notes) -> Iterator[_Simulation]:
+    alike = not item.hide_viewport
+    for modifier in item.modifiers:
+        alike = alike and modifier.show_viewport == modifier.show_render
+        if not modifier.show_render:
+            continue
+        if modifier.type in ("SUBSURF", "MULTIRES"):
+            alike = alike and modifier.levels == modifier.render_levels
+        elif modifier.type in ("CLOTH", "SOFT_BODY"):
+            what, cache = modifier.type.lower().replace("_", " "), modifier.point_cache
+            yield _Simulation(item, what, cache.frame_start, cache, alike)
+        elif modifier.type == "PARTICLE_SYSTEM":
+            system, settings = modifier.particle_system, modifier.particle_system.settings
+            if (
+                system.use_hair_dynamics
+                if settings.type == "HAIR"
+                else settings.physics_type not in ("NO", "KEYED")
+            ):
+                start = min(system.point_cache.frame_start, math.floor(settings.frame_start))
+                shown = (
+                    modifier.show_viewport and not item.hide_viewport and settings.display_percentage == 100
+                )
+                yield _Simulation(item, "particle", start, system.point_cache, shown)
+        elif modifier.type == "DYNAMIC_PAINT" and modifier.canvas_settings:
+            for surface in modifier.canvas_settings.canvas_surfaces:
+                yield _Simulation(item, "dynamic paint", surface.frame_start, surface.point_cache, alike)
+        elif modifier.type == "NODES" and _has_zone(modifier.node_group, zones):
+            starts = [bake.frame_start for bake in modifier.bakes if bake.use_custom_simulation_frame_range]
+            start = scene.simulation_frame_start if scene.use_custom_simulation_range else scene.frame_start
+            cached = modifier.show_viewport and not item.hide_viewport and item.use_simulation_cache
+            yield _Simulation(item, "Geometry Nodes", min([start, *starts]), None, cached)
+        elif modifier.type == "FLUID" and modifier.fluid_type == "DOMAIN":
+            settings = modifier.domain_settings
+            if not settings.has_cache_baked_any:
+                notes.add(item.name, "its fluid simulation is not baked, so it may be missing: bake it")
+
+
+def _find(scene: Any, view_layer: Any, notes: Notes) -> list[_Simulation]:
+    found: list[_Simulation] = []
+    zones: dict[Any, bool] = {}
+    world = scene.rigidbody_world
+    if world and world.enabled and world.collection:
+        bodies = [item for item in world.collection.all_objects if item.rigid_body]
+        if any(item.rigid_body.type == "ACTIVE" for item in bodies):
+            found.append(_Simulation(scene, "rigid body", world.point_cache.frame_start, world.point_cache))
+    for item in _rendered(view_layer.objects, set()):
+        found += _of_object(item, scene, zones, notes)
+    return found
+
+
+def _end(simulation: _Simulation, scene: Any) -> float:
+    if simulation.cache is None:
+        return scene.simulation_frame_end if scene.use_custom_simulation_range else scene.frame_end
+    return math.inf if simulation.what == "particle" else simulation.cache.frame_end
+
+
+class Simulations:
+    """Remembers how far the caches have been filled, over an animation."""
+
+    def __init__(self) -> None:
+        self._filled_to = self._last_number = -math.inf
+        self._state: list[Any] = []
+
+    def run(self, scene: Any, view_layer: Any, clock: Clock, notes: Notes) -> float:
+        """Fill the caches past a frame, which may move the scene. Returns the seconds known beyond it."""
+        found = _find(scene, view_layer, notes)
+        for simulation in found:
+            if clock.animation_frame(clock.window) > (end := _end(simulation, scene)):
+                text = f"ends at frame {end} and has no motion from there on: let it end later, and bake it"
+                simulation.note(notes, text)
+        live = [simulation for simulation in found if not simulation.is_baked]
+        if not live:
+            return math.inf
+        if clock.remap != 1 and (unbaked := [simulation for simulation in live if simulation.cache]):
+            raise DopplerToFError(
+                f"The {unbaked[0].what} simulation of {unbaked[0].owner.name!r} cannot be run under Time "
+                "Stretching: bake it"
+            )
+        can_step = threading.current_thread() is threading.main_thread() and clock.remap == 1
+        for simulation in live:
+            if not (can_step and simulation.in_viewport):
+                simulation.note(
+                    notes, "cannot be run for this render, and may show no motion unless you bake it"
+                )
+        ahead = math.ceil(clock.window * clock.fps) + LOOKAHEAD
+        if can_step:
+            self._fill(scene, view_layer, live, clock.number, ahead)
+        return ahead / clock.fps
+
+    def _fill(self, scene: Any, view_layer: Any, live: list[_Simulation], number: int, ahead: int) -> None:
+        view_layer.update()  # also makes its dependency graph the active one, which alone writes caches
+        # Going back to the user's frame must not leave a gap in the caches.
+        needed = max(number + ahead, scene.frame_current + 1)
+        goes_on = number > self._last_number and self._state == _state(live)
+        self._last_number = number
+        if goes_on and needed <= self._filled_to:
+            return
+        # A simulation resumed from its cache differs from an unbroken one. So each run starts afresh, and
+        # goes twice as far as the last, which keeps the cost of an animation linear.
+        start = min(simulation.start for simulation in live)
+        if goes_on:
+            needed = max(needed, min(start + 2 * (int(self._filled_to) - start), scene.frame_end + ahead))
+        self._state = []
+        for simulation in live:
+            if simulation.cache is None:
+                simulation.owner.update_tag()
+            else:
+                simulation.cache.frame_step = simulation.cache.frame_step  # any edit marks it as outdated
+        for frame in range(start, needed + 1):
+            scene.frame_set(frame)
+        self._filled_to, self._state = needed, _state(live)
+
+
+def _state(live: list[_Simulation]) -> list[Any]:
+    return [
+        (
+            item.owner.name_full,
+            item.cache and (item.cache.is_outdated, item.cache.is_frame_skip, item.cache.info),
+        )
+        for item in live
+    ]

@@ -1,0 +1,116 @@
+"""What the exporter's tests share: node trees, a look along the camera's axis, and Cycles' picture."""
+
+import bpy
+import numpy as np
+import OpenEXR
+import pytest
+import scenes
+
+import dtof_blender
+
+MID = 0.75e-3  # of the default exposure
+
+
+def probe(location=(0, 0, 0), rotation=(0, 0, 0), **data):
+    """A camera of 3 × 3 very narrow pixels."""
+    render = bpy.context.scene.render
+    render.resolution_x = render.resolution_y = 3
+    return scenes.camera(location, rotation, **{"lens": 5000, **data})
+
+
+def look(frame=1, **settings):
+    return dtof_blender.render(frame=frame, **{"max_bounces": 1, "samples": 8, **settings})
+
+
+def assert_velocity(expected, frame=1, slack=0.0, **settings):
+    """Both velocity passes at the centre pixel, within 1%. Returns the passes."""
+    passes = look(frame, **settings)
+    for name in ("TrueVelocity", "Velocity"):
+        found = passes[name][1, 1]
+        assert found == pytest.approx(expected, rel=0.01, abs=slack), f"{name} is {found}, not {expected}"
+    return passes
+
+
+def world_points(batch, time):
+    """(instances, vertices, 3)"""
+    matrices = batch.transforms.at(time)
+    return batch.mesh.positions.at(time) @ matrices[..., :3].transpose(0, 2, 1) + matrices[:, None, :, 3]
+
+
+def centres(frame, time=MID):
+    """The position and velocity of each instance's mean vertex."""
+    before, after = (
+        np.concatenate([world_points(batch, time + step).mean(axis=1) for batch in frame.batches])
+        for step in (-1e-6, 1e-6)
+    )
+    return (before + after) / 2, (after - before) / 2e-6
+
+
+def shown(frame):
+    return sorted({frame.object_names[index] for batch in frame.batches for index in batch.objects})
+
+
+def warned(result, *words):
+    """How many warnings hold all the words."""
+    return sum(all(word in warning for word in words) for warning in result.warnings)
+
+
+class Nodes:
+    """A Geometry Nodes modifier. `node` takes sockets by name or place, and properties by name."""
+
+    def __init__(self, owner):
+        self.tree = bpy.data.node_groups.new("Nodes", "GeometryNodeTree")
+        for side in ("INPUT", "OUTPUT"):
+            self.tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
+        self.geometry = self.node("NodeGroupInput")[0]
+        self.seconds = self.node("InputSceneTime")["Seconds"]
+        self.modifier = owner.modifiers.new("Nodes", "NODES")
+        self.modifier.node_group = self.tree
+
+    def node(self, kind, *by_place, **by_name):
+        node = self.tree.nodes.new(kind if "Node" in kind else f"GeometryNode{kind}")
+        for name in [name for name in by_name if name.islower()]:
+            setattr(node, name, by_name.pop(name))
+        for key, value in (*enumerate(by_place), *by_name.items()):
+            socket = node.inputs[key if isinstance(key, int) else key.replace("_", " ")]
+            if isinstance(value, bpy.types.NodeSocket):
+                self.tree.links.new(value, socket)
+            else:
+                socket.default_value = value
+        return node.outputs
+
+    def math(self, operation, *values):
+        return self.node("ShaderNodeMath", *values, operation=operation)[0]
+
+    def along_z(self, length):
+        return self.node("ShaderNodeCombineXYZ", Z=length)[0]
+
+    def output(self, geometry):
+        self.node("NodeGroupOutput", geometry)
+
+
+def collection(name, *members):
+    """A collection outside the scene, to which the members move."""
+    made = bpy.data.collections.new(name)
+    for member in members:
+        bpy.context.scene.collection.objects.unlink(member)
+        made.objects.link(member)
+    return made
+
+
+def instancer(instanced, name="Instancer", location=(0, 0, 0)):
+    return scenes.add(name, None, location, instance_type="COLLECTION", instance_collection=instanced)
+
+
+def cycles(scene, folder, samples=64):
+    """Cycles' direct light with a box filter: grey values and alpha, row 0 at the top."""
+    scenes.assign(scene.render, engine="CYCLES", film_transparent=True, use_crop_to_border=True)
+    scenes.assign(
+        scene.cycles, samples=samples, use_denoising=False, use_adaptive_sampling=False, max_bounces=0
+    )
+    scenes.assign(scene.cycles, pixel_filter_type="BOX", filter_width=1.0, light_sampling_threshold=0)
+    scenes.assign(scene.render.image_settings, file_format="OPEN_EXR", color_depth="32", color_mode="RGBA")
+    scene.render.filepath = str(folder / "cycles.exr")
+    bpy.ops.render.render(write_still=True)
+    pixels = OpenEXR.File(scene.render.filepath).channels()["RGBA"].pixels
+    return pixels[..., 1], pixels[..., 3]

@@ -1,0 +1,133 @@
+"""Simulations give their velocity, baked or not, and in whatever order frames are exported."""
+
+import threading
+
+import bpy
+import numpy as np
+import pytest
+import scenes
+from export_rig import MID, Nodes, assert_velocity, centres, probe, warned
+
+from dtof_blender.blender.export import Exporter
+from dtof_blender.frame import digest
+from dtof_blender.settings import Settings
+
+G = 9.81
+
+
+def make_rigid(body, kind="ACTIVE"):
+    bpy.context.view_layer.objects.active = body
+    bpy.ops.rigidbody.object_add(type=kind)
+    return scenes.assign(body.rigid_body, linear_damping=0)
+
+
+def falling_box(scene, bake_until=None):
+    probe()
+    make_rigid(scenes.box())
+    if bake_until:
+        scene.rigidbody_world.point_cache.frame_end = bake_until
+        bpy.ops.ptcache.bake_all()
+        scene.frame_set(1)
+
+
+@pytest.mark.parametrize("bake_until", [None, 20])
+def test_rigid_body(scene, bake_until):
+    falling_box(scene, bake_until)
+    # Blender goes straight from one frame to the next, so this is the mean from frame 19 to 20.
+    assert not assert_velocity(G * 18.5 / 24, frame=19).warnings
+    assert scene.rigidbody_world.point_cache.is_baked == bool(bake_until)
+
+
+def test_last_baked_frame_is_not_a_silent_zero(scene):
+    falling_box(scene, bake_until=20)
+    assert warned(scenes.export(20), "rigid body", "frame 20", "bake") == 1
+
+
+def test_a_render_thread_is_told_to_bake(scene, monkeypatch):
+    falling_box(scene)
+    monkeypatch.setattr(threading, "main_thread", object)
+    assert warned(scenes.export(10), "rigid body", "bake") == 1
+
+
+def falling_cloth():
+    cloth = scenes.wall(size=1, cells=3)
+    scenes.assign(cloth.modifiers.new("Cloth", "CLOTH").settings, air_damping=0, quality=20)
+    return cloth
+
+
+def test_cloth(scene):
+    probe()
+    falling_cloth()
+    assert_velocity(G * (9 / 24 + MID) * (24 / 25) ** 0, frame=10)
+
+
+def test_cloth_that_the_viewport_does_not_simulate_is_reported(scene):
+    probe()
+    falling_cloth().modifiers[0].show_viewport = False
+    assert warned(scenes.export(10), "'Wall'", "bake") == 1
+
+
+def emitter(gravity=0.0, **settings):
+    source = scenes.assign(scenes.grid(size=1e-3, location=(0, 0, -5)), show_instancer_for_render=False)
+    particles = source.modifiers.new("Particles", "PARTICLE_SYSTEM").particle_system.settings
+    particles.effector_weights.gravity = gravity
+    grain = scenes.box((0, 0, 0), name="Grain")
+    bpy.context.scene.collection.objects.unlink(grain)
+    scenes.assign(particles, render_type="OBJECT", instance_object=grain, timestep=1 / 24, normal_factor=-3)
+    return scenes.assign(particles, **settings)
+
+
+def test_particles_that_are_born_and_die_within_the_exposure(scene):
+    probe()
+    emitter(count=400, frame_start=1, frame_end=9, lifetime=4)  # 1.8 births and deaths in each exposure
+    frame = scenes.export(7)
+    velocities = centres(frame)[1]
+    assert len(velocities) == pytest.approx(200, abs=2)
+    assert velocities == pytest.approx(np.tile([0, 0, -3], (len(velocities), 1)), abs=0.03)
+    assert not frame.warnings
+
+
+def drifting_zone():
+    """Recedes by 0.1 m in each step."""
+    nodes = Nodes(scenes.wall(name="Drift"))
+    start, end = (nodes.tree.nodes.new(f"GeometryNodeSimulation{side}") for side in ("Input", "Output"))
+    start.pair_with_output(end)
+    nodes.tree.links.new(nodes.geometry, start.inputs["Geometry"])
+    moved = nodes.node("SetPosition", start.outputs["Geometry"], Offset=(0, 0, -0.1))[0]
+    nodes.tree.links.new(moved, end.inputs["Geometry"])
+    nodes.output(end.outputs["Geometry"])
+
+
+def test_simulation_zone(scene):
+    probe()
+    drifting_zone()
+    assert assert_velocity(2.4, frame=10)["TrueRange"][1, 1] == pytest.approx(6.0, abs=0.01)
+
+
+@pytest.mark.parametrize("user_frame", [1, 30])
+def test_a_frame_does_not_depend_on_those_exported_before(scene, user_frame):
+    def build():
+        scene = scenes.empty()
+        falling_box(scene)
+        scenes.assign(scene.objects["Box"], rotation_euler=(0.3, 0.2, 0))
+        make_rigid(scenes.box((0, 0, -6.5), (9, 9, 1), "Floor"), "PASSIVE")
+        falling_cloth()
+        emitter(gravity=1.0, count=20, frame_end=9)
+        drifting_zone()
+        scene.frame_set(user_frame)
+        return scene
+
+    def last_of(numbers):
+        scene, exporter = build(), Exporter()
+        return digest([exporter.export(scene, number, Settings()).batches for number in numbers][-1])
+
+    assert last_of([14]) == last_of(range(1, 15)) == last_of([20, 3, 14])
+
+
+def test_an_edit_to_a_simulation_is_not_missed(scene):
+    falling_box(scene)
+    exporter = Exporter()
+    for number in (20, 21):
+        exporter.export(scene, number, Settings())
+    scene.gravity = (0, 0, -1)
+    assert centres(exporter.export(scene, 22, Settings()))[1][0, 2] == pytest.approx(-21.5 / 24, rel=0.01)
