@@ -89,7 +89,7 @@ def decode(packet: bytes | bytearray, find_part: Callable[[str], Any] | None = N
             return node
         match list(node.items()) if isinstance(node, dict) else None:
             case [("array", [str(dtype), list(shape), int(offset)])] if dtype in _DTYPES and offset >= 0:
-                if not all(type(extent) is int and extent >= 0 for extent in shape):
+                if len(shape) > 8 or not all(type(extent) is int and extent >= 0 for extent in shape):
                     raise DecodeError("an array has an impossible shape")
                 return np.frombuffer(packet, dtype, math.prod(shape), start + offset).reshape(shape)
             case [("class", [str(name), dict(members)])] if name in CLASSES:

@@ -16,13 +16,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from . import codec
+from . import codec, limits
 from .errors import DopplerToFError
 from .files import atomic, naming
 from .frame import Camera, Frame, digest
 from .job import Shot, frame_name
 from .settings import Settings
-from .taps import capture_duration
+from .taps import capture_duration, taps
 
 SUFFIX = ".dtof"
 FORMAT_VERSION = 1
@@ -112,6 +112,8 @@ class Reader:
             raise DopplerToFError(
                 f"{path} holds the motion of a {duration * 1e3:g} ms capture: export it again for this one"
             )
+        with _reading(path):
+            limits.check_resolution(*shot.frame.camera.resolution, len(taps(settings)))
         return Shot(shot.frame, settings)
 
 

@@ -40,6 +40,8 @@ class OutputFolder:
         for name, passes in rendered.layers.items():
             passes.metadata["scene_digest"] = digest(rendered.shots[name].frame)
             passes.metadata["pixel_checksum"] = _checksum(passes)
+            # It depends on the frames before, and a frame's file should not.
+            passes.metadata["statistics"].pop("kernels_compiled", None)
         exr.write(path, rendered.layers)
         manifest.record(path, {name: passes.metadata for name, passes in rendered.layers.items()})
         self._sweep(path)

@@ -13,6 +13,7 @@ from ..job import LAST_FRAME, Shot
 from ..settings import Settings
 from . import properties
 from .export import Exporter
+from .materials.animation import animated_paths
 
 
 class SceneSource:
@@ -72,14 +73,12 @@ class SceneSource:
 
     @contextlib.contextmanager
     def _settings_at(self, number: int) -> Iterator[None]:
-        """Go to a frame if the settings can depend on it, through keys, drivers or a marker's camera."""
+        """Go to a frame only if the settings depend on it, since that discards edits that are not keyed."""
         scene = self.scene
-        frame, subframe, camera = scene.frame_current, scene.frame_subframe, scene.camera
-        owners = [scene, camera.data] if camera and isinstance(camera.data, bpy.types.Camera) else [scene]
-        vary = any(owner.animation_data for owner in owners) or any(m.camera for m in scene.timeline_markers)
-        if not vary:
+        if not _settings_vary(scene):
             yield
             return
+        frame, subframe, camera = scene.frame_current, scene.frame_subframe, scene.camera
         try:
             scene.frame_set(number)
             yield
@@ -87,6 +86,17 @@ class SceneSource:
             scene.frame_set(frame, subframe=subframe)
             if scene.camera != camera:
                 scene.camera = camera
+
+
+def _settings_vary(scene: Any) -> bool:
+    """Through keys or drivers, or because markers switch between cameras that differ."""
+    cameras = [scene.camera, *(marker.camera for marker in scene.timeline_markers)]
+    lenses = {camera.data for camera in cameras if camera and camera.type == "CAMERA"}
+    if any(path.startswith("dtof.") for block in (scene, *lenses) for path in animated_paths(block)):
+        return True
+    if scene.camera is None:
+        return bool(lenses)
+    return len(lenses) > 1 and len({properties.read_settings(scene, camera=lens) for lens in lenses}) > 1
 
 
 def scene_or_current(scene: Any) -> Any:

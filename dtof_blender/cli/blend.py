@@ -7,6 +7,7 @@ import contextlib
 import ctypes
 import os
 import shutil
+import subprocess
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,6 +20,7 @@ from ..job import Shot
 from ..worker import stop_shared_worker
 
 _SIGNATURES = (b"BLENDER", b"\x1f\x8b", b"\x28\xb5\x2f\xfd")  # plain, gzip, Zstandard
+_STDOUT, _STDERR = 1, 2
 
 
 class BlendFile:
@@ -31,13 +33,12 @@ class BlendFile:
             with args.source.open("rb") as file:
                 if not file.read(8).startswith(_SIGNATURES):
                     raise DopplerToFError("it is not a .blend file")
-        self._console = (
-            contextlib.nullcontext if args.allow_scripts or os.environ.get("DTOF_DEBUG") else _silence
-        )
-        with self._console():
+        self._verbose = args.allow_scripts or bool(os.environ.get("DTOF_DEBUG"))
+        with self._quiet(_STDOUT, _STDERR):
             require_blender()
             from ..blender import job, job_file
-
+        crash = f"Error: Cannot read {args.source}: Blender crashed on it, so it is damaged or too new"
+        with _last_words(crash), self._quiet(_STDOUT, _STDERR):
             scene = job_file.open_scene(args.source, args.scene, args.allow_scripts)
         self._source = job.SceneSource(scene, overrides, args.view_layer)
         self._warnings = job_file.file_warnings()
@@ -47,7 +48,8 @@ class BlendFile:
     def export(self, number: int) -> dict[str, Shot]:
         from ..blender.job_file import blocked_script
 
-        with self._console():
+        # Blender complains of a refused driver at every evaluation.
+        with self._quiet(_STDOUT, *[_STDERR] * bool(blocked_script())):
             shots = self._source.export(number)
         # A driver is refused only once it is evaluated.
         if not self._blocked and (blocked := blocked_script()):
@@ -60,6 +62,9 @@ class BlendFile:
             name: replace(shot, frame=replace(shot.frame, warnings=(*self._warnings, *shot.frame.warnings)))
             for name, shot in shots.items()
         }
+
+    def _quiet(self, *streams: int) -> contextlib.AbstractContextManager[None]:
+        return contextlib.nullcontext() if self._verbose else _silence(streams)
 
 
 def exit_now(status: int) -> NoReturn:
@@ -75,10 +80,10 @@ def exit_now(status: int) -> NoReturn:
 
 
 @contextlib.contextmanager
-def _silence() -> Iterator[None]:
+def _silence(streams: tuple[int, ...]) -> Iterator[None]:
     """Drop what Blender prints. Whatever matters comes back as an error or a warning."""
     _flush()
-    saved = {number: os.dup(number) for number in (1, 2)}
+    saved = {number: os.dup(number) for number in streams}
     try:
         with open(os.devnull, "wb") as nowhere:
             for number in saved:
@@ -89,6 +94,18 @@ def _silence() -> Iterator[None]:
         for number, copy in saved.items():
             os.dup2(copy, number)
             os.close(copy)
+
+
+@contextlib.contextmanager
+def _last_words(message: str) -> Iterator[None]:
+    """If this process dies inside, another prints the message."""
+    script = "import sys; sys.stdin.read(); print(sys.argv[1], file=sys.stderr)"
+    command = [sys.executable, "-ISc", script, message]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as witness:
+        try:
+            yield
+        finally:
+            witness.kill()
 
 
 def _flush() -> None:

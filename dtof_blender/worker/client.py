@@ -38,6 +38,7 @@ class Worker:
         self.description = ""  # of the backend in use
         self._process: Process | None = None
         self._started_with: Options | None = None
+        self._backend = ""
         self._warnings: tuple[str, ...] = ()
         self._requests: queue.SimpleQueue[tuple[Ticket, Frame | None, Settings, bool] | None] = (
             queue.SimpleQueue()
@@ -118,7 +119,8 @@ class Worker:
         if not (self._process and self._process.alive and options == self._started_with):
             self._stop()
             attempt, self._warnings = devices.start(options, give_up)
-            self._process, self.description, self._started_with = attempt.process, attempt.detail, options
+            self._process, self._started_with = attempt.process, options
+            self._backend, self.description = attempt.backend, attempt.detail
         assert self._process
         return self._process
 
@@ -146,7 +148,7 @@ class Worker:
                 failure.add_note(details)
             raise failure
         raw = content[0]
-        return Raw(raw.images, self._warnings + raw.warnings, raw.statistics | {"device": self.description})
+        return Raw(raw.images, self._warnings + raw.warnings, raw.statistics | {"backend": self._backend})
 
     def _follow(self, process: Process, ticket: Ticket) -> tuple:
         """Pass on progress and cancellation until the child's last word on a frame."""
