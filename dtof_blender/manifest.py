@@ -24,12 +24,18 @@ _LARGEST = 2**28  # bytes
 def record(path: PathLike, layers: Mapping[str, dict[str, Any]] | None = None) -> None:
     """List an EXR in its folder's manifest. `layers` is its metadata by view layer, if already at hand."""
     path = Path(path)
-    layers = layers or exr.read_metadata(path)
-    with _locked(path.parent):
-        manifest = _resume(path.parent)
-        manifest["frames"] = [entry for entry in manifest["frames"] if entry["file"] != path.name]
-        _add(manifest, path.name, layers)
-        _write(path.parent / NAME, manifest)
+    record_all(path.parent, {path.name: layers or exr.read_metadata(path)})
+
+
+def record_all(folder: PathLike, files: Mapping[str, Mapping[str, dict[str, Any]]]) -> None:
+    """List several files, given by name with their metadata, in one rewrite."""
+    folder = Path(folder)
+    with _locked(folder):
+        manifest = _resume(folder)
+        manifest["frames"] = [entry for entry in manifest["frames"] if entry["file"] not in files]
+        for name, layers in files.items():
+            _add(manifest, name, layers)
+        _write(folder / NAME, manifest)
 
 
 def rebuild(folder: PathLike) -> Path:

@@ -32,8 +32,8 @@ PRESETS = {
     "hu_2022": Preset("Hu 2022", "The steepest response to velocity", _signal(74.0, 2.0, 0.6625)),
     "high_frequency": Preset(
         "High Frequency",
-        "Less noise and multipath; a second frequency unwraps the range to 7.5 m",
-        _signal(1000.0, 2.0, 1.0, 980.0),
+        "Less noise and multipath; two more frequencies unwrap the range to 7.5 m",
+        _signal(1000.0, 2.0, 1.0, 980.0, 860.0),
     ),
 }
 

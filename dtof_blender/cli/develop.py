@@ -31,14 +31,16 @@ def run(args: argparse.Namespace) -> None:
     if to_file and len(paths) > 1:
         raise DopplerToFError(f"{args.source} has {len(paths)} frames: give a folder as the output")
     told: set[str] = set()
+    written = {}
     for path in paths:
         target, layers = args.output if to_file else args.output / path.name, exr.read(path)
         with naming(path, "develop"):
             layers = {name: redevelop(passes, **changes) for name, passes in layers.items()}
         exr.write(target, layers)
-        if not to_file or (target.parent / manifest.NAME).exists():
-            manifest.record(target, {name: passes.metadata for name, passes in layers.items()})
+        written[target.name] = {name: passes.metadata for name, passes in layers.items()}
         for warning in (w for passes in layers.values() for w in passes.warnings if w not in told):
             told.add(warning)
             print(f"Warning: {warning}", file=sys.stderr)
         print(target)
+    if not to_file or (target.parent / manifest.NAME).exists():
+        manifest.record_all(target.parent, written)
