@@ -7,14 +7,16 @@ import pytest
 import scenes
 
 import dtof_blender
+from dtof_blender.blender.export import Exporter
+from dtof_blender.settings import Settings
 
 MID = 0.75e-3  # of the default exposure
 
 
 def probe(location=(0, 0, 0), rotation=(0, 0, 0), **data):
-    """A camera of 3 × 3 very narrow pixels."""
+    """A camera of 5 × 5 very narrow pixels."""
     render = bpy.context.scene.render
-    render.resolution_x = render.resolution_y = 3
+    render.resolution_x = render.resolution_y = 5
     return scenes.camera(location, rotation, **{"lens": 5000, **data})
 
 
@@ -26,7 +28,7 @@ def assert_velocity(expected, frame=1, slack=0.0, **settings):
     """Both velocity passes at the centre pixel, within 1%. Returns the passes."""
     passes = look(frame, **settings)
     for name in ("TrueVelocity", "Velocity"):
-        found = passes[name][1, 1]
+        found = passes[name][2, 2]
         assert found == pytest.approx(expected, rel=0.01, abs=slack), f"{name} is {found}, not {expected}"
     return passes
 
@@ -53,6 +55,32 @@ def shown(frame):
 def warned(result, *words):
     """How many warnings hold all the words."""
     return sum(all(word in warning for word in words) for warning in result.warnings)
+
+
+def rendered_by_engine(scene, numbers):
+    """The frames that an exporter gives a render engine, as under `blender -b`."""
+    exporter, frames = Exporter(), []
+
+    class Engine(bpy.types.RenderEngine):
+        bl_idname, bl_label = "EXPORT_TEST", "Export Test"
+
+        def render(self, depsgraph):
+            frames.append(
+                exporter.export(scene, scene.frame_current, Settings(), engine=self, depsgraph=depsgraph)
+            )
+
+    bpy.utils.register_class(Engine)
+    before, scene.render.engine = scene.render.engine, Engine.bl_idname
+    try:
+        for number in numbers:
+            scene.frame_current = number
+            bpy.ops.render.render()
+            assert scene.frame_current == number
+    finally:
+        scene.render.engine = before
+        bpy.utils.unregister_class(Engine)
+    assert len(frames) == len(numbers)
+    return frames
 
 
 class Nodes:

@@ -96,5 +96,5 @@ def test_point_cloud(scene):
     place = nodes.along_z(nodes.math("MULTIPLY", nodes.seconds, -3))
     nodes.output(nodes.node("Points", Count=1, Position=place, Radius=0.5)[0])
     passes = assert_velocity(3.0, frame=0)
-    assert passes["TrueRange"][1, 1] == pytest.approx(4.5, abs=0.01)
+    assert passes["TrueRange"][2, 2] == pytest.approx(4.5, abs=0.01)
     assert warned(passes, "'Cloud'") == 1

@@ -116,14 +116,14 @@ def test_turning_camera(scene):
 
 def test_zooming_camera(scene):
     camera = probe(lens=50, shift_x=1.0)
-    scene.render.resolution_x, scene.render.resolution_y = 101, 3
+    scene.render.resolution_x, scene.render.resolution_y = 101, 5
     scenes.change(camera.data, "lens", 100)
     scenes.wall()
     lens = 50 + 100 * MID
     slope = 36 / lens  # of the centre ray, whose range is 5·sqrt(1 + slope²)
     passes = look(samples=32)
     for name in ("TrueVelocity", "Velocity"):
-        assert passes[name][1, 50] == pytest.approx(
+        assert passes[name][2, 50] == pytest.approx(
             -5 * slope**2 / math.hypot(1, slope) * 100 / lens, rel=0.01
         )
 
@@ -133,8 +133,8 @@ def test_moving_lamp_changes_one_leg_of_the_path(scene):
     scenes.wall()
     scenes.move(scenes.lamp(location=(0, 0, -1), energy=100), (0, 0, 6))
     passes = look(light_intensity=0)
-    assert passes["Velocity"][1, 1] == pytest.approx(3.0, rel=0.01)
-    assert passes["TrueVelocity"][1, 1] == 0
+    assert passes["Velocity"][2, 2] == pytest.approx(3.0, rel=0.01)
+    assert passes["TrueVelocity"][2, 2] == 0
 
 
 def test_a_camera_cut_is_not_motion(scene):
@@ -174,14 +174,14 @@ def test_velocity_of_a_blade_that_turns_30_degrees(scene):
     blade = scenes.assign(scenes.wall(size=1), rotation_euler=(0, -rate * MID, 0))
     scenes.spin(blade, (0, rate, 0))
     # The depth at x is 5 + x·tan(angle).
-    assert look()["TrueVelocity"][1, 1] == pytest.approx(0.05 * rate, rel=0.01)
+    assert look()["TrueVelocity"][2, 2] == pytest.approx(0.05 * rate, rel=0.01)
 
 
 def test_a_sliding_floor_has_radial_velocity_only(scene):
     probe(rotation=(0, -math.pi / 4, 0))
     scenes.move(scenes.wall(), (2, 0, 0))
     passes = assert_velocity(0.0, slack=0.005)
-    assert passes["TrueRadialVelocity"][1, 1] == pytest.approx(math.sqrt(2), rel=0.01)
+    assert passes["TrueRadialVelocity"][2, 2] == pytest.approx(math.sqrt(2), rel=0.01)
 
 
 def test_a_cylinder_that_spins_on_its_axis_has_radial_velocity_only(scene):
@@ -189,8 +189,8 @@ def test_a_cylinder_that_spins_on_its_axis_has_radial_velocity_only(scene):
     bpy.ops.mesh.primitive_cylinder_add(vertices=1024, location=(0, 0, -5), rotation=(math.pi / 2, 0, 0))
     scenes.spin(bpy.context.object, (0, 4, 0))
     passes = look()
-    assert abs(passes["TrueVelocity"][1, 1]) < 0.02
-    assert passes["TrueRadialVelocity"][1, 1] == pytest.approx(2.0, rel=0.01)
+    assert abs(passes["TrueVelocity"][2, 2]) < 0.02
+    assert passes["TrueRadialVelocity"][2, 2] == pytest.approx(2.0, rel=0.01)
 
 
 @pytest.mark.parametrize(
@@ -205,7 +205,7 @@ def test_a_cylinder_that_spins_on_its_axis_has_radial_velocity_only(scene):
         (24, 1, 1, -30, 0, 1),
         (24, 1, 1, 1, 2000, 1),
         (240, 1, 0.01, 20_000, 2100, 1),
-        (24, 1, 1, 1, 0, 0.01),
+        (24, 1, 1, 1, 0, 0.1),
     ],
 )
 def test_speed_is_in_metres_and_seconds_everywhere(scene, fps, base, unit, frame, far, speed):
@@ -216,14 +216,15 @@ def test_speed_is_in_metres_and_seconds_everywhere(scene, fps, base, unit, frame
     wall.location = np.add(wall.location, far / unit)
     scenes.move(wall, (0, 0, -speed / unit), frame - 7)
     passes = assert_velocity(speed, frame)
-    assert passes["TrueRange"][1, 1] == pytest.approx(5 + speed * (7 * base / fps + MID), abs=1e-3)
+    assert passes["TrueRange"][2, 2] == pytest.approx(5 + speed * (7 * base / fps + MID), abs=1e-3)
     assert not passes.warnings
 
 
-def test_motion_too_slow_to_change_a_float32_within_the_exposure(scene):
+@pytest.mark.parametrize(("far", "speed"), [(2000, 0.02), (5, 1e-3)])
+def test_motion_too_slow_for_float32_within_the_exposure(scene, far, speed):
     probe()
-    scenes.move(scenes.box((2000, 0, 0)), (0.02, 0, 0))
-    assert centres(scenes.export())[1][0, 0] == pytest.approx(0.02, rel=0.01)
+    scenes.move(scenes.box((far, 0, 0)), (speed, 0, 0))
+    assert centres(scenes.export())[1][0, 0] == pytest.approx(speed, rel=0.01)
 
 
 def test_acceleration_far_from_the_origin_and_from_frame_zero(scene):

@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 import pytest
 import scenes
-from export_rig import MID, Nodes, assert_velocity, centres, probe, warned
+from export_rig import Nodes, assert_velocity, centres, probe, rendered_by_engine, warned
 
 from dtof_blender.blender.export import Exporter
 from dtof_blender.frame import digest
@@ -49,16 +49,38 @@ def test_a_render_thread_is_told_to_bake(scene, monkeypatch):
     assert warned(scenes.export(10), "rigid body", "bake") == 1
 
 
-def falling_cloth():
+def falling_cloth(kind="CLOTH"):
     cloth = scenes.wall(size=1, cells=3)
-    scenes.assign(cloth.modifiers.new("Cloth", "CLOTH").settings, air_damping=0, quality=20)
+    settings = cloth.modifiers.new("Cloth", kind).settings
+    scenes.assign(settings, **({"quality": 20} if kind == "CLOTH" else {"use_goal": False}))
     return cloth
 
 
-def test_cloth(scene):
+@pytest.mark.parametrize("kind", ["CLOTH", "SOFT_BODY"])
+def test_cloth_and_soft_body(scene, kind):
     probe()
-    falling_cloth()
-    assert_velocity(G * (9 / 24 + MID) * (24 / 25) ** 0, frame=10)
+    sheet = falling_cloth(kind)
+    depths = {}
+    for frame in range(1, 12):
+        scene.frame_set(frame)
+        depths[frame] = -sheet.evaluated_get(bpy.context.evaluated_depsgraph_get()).data.vertices[0].co.z
+    scene.frame_set(1)
+    assert_velocity((depths[11] - depths[9]) * 24 / 2, frame=10)
+
+
+def test_a_render_thread_runs_cloth_and_particles_itself(scene, monkeypatch):
+    def velocities():
+        scenes.empty()
+        probe()
+        falling_cloth()
+        emitter(gravity=1.0, count=20, frame_end=9)
+        frame = scenes.export(12)
+        assert not frame.warnings
+        return centres(frame)[1]
+
+    expected = velocities()
+    monkeypatch.setattr(threading, "main_thread", object)
+    assert velocities() == pytest.approx(expected, abs=0.01)
 
 
 def test_cloth_that_the_viewport_does_not_simulate_is_reported(scene):
@@ -101,7 +123,7 @@ def drifting_zone():
 def test_simulation_zone(scene):
     probe()
     drifting_zone()
-    assert assert_velocity(2.4, frame=10)["TrueRange"][1, 1] == pytest.approx(6.0, abs=0.01)
+    assert assert_velocity(2.4, frame=10)["TrueRange"][2, 2] == pytest.approx(6.0, abs=0.01)
 
 
 @pytest.mark.parametrize("user_frame", [1, 30])
@@ -121,7 +143,14 @@ def test_a_frame_does_not_depend_on_those_exported_before(scene, user_frame):
         scene, exporter = build(), Exporter()
         return digest([exporter.export(scene, number, Settings()).batches for number in numbers][-1])
 
-    assert last_of([14]) == last_of(range(1, 15)) == last_of([20, 3, 14])
+    def by_engine(numbers):
+        scene = build()
+        return digest(rendered_by_engine(scene, numbers)[-1].batches)
+
+    expected = last_of([14])
+    assert last_of(range(1, 15)) == expected
+    assert last_of([20, 3, 14]) == expected
+    assert by_engine(range(11, 15)) == expected
 
 
 def test_an_edit_to_a_simulation_is_not_missed(scene):

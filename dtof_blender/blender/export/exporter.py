@@ -70,12 +70,13 @@ class Exporter:
 
         def work(engine: Any, depsgraph: Any) -> Frame:
             with _time_restored(scene, engine.frame_set):
-                go_to(engine, frame)
+                for number in (*self._simulations.replay, frame):
+                    go_to(engine, number)
                 return self._frame(engine, depsgraph, clock, notes)
 
         with _time_restored(scene, lambda whole, part: scene.frame_set(whole, subframe=part)):
             clock = replace(clock, reach=self._simulations.run(scene, view_layer, clock, notes))
-        return work(engine, depsgraph) if engine else with_render_graph(scene, view_layer, work)
+            return work(engine, depsgraph) if engine else with_render_graph(scene, view_layer, work)
 
     def _frame(self, engine: Any, depsgraph: Any, clock: Clock, notes: Notes) -> Frame:
         scene, materials = depsgraph.scene_eval, self._materials

@@ -54,10 +54,10 @@ def with_render_graph(scene: Any, view_layer: Any, work: Callable[[Any, Any], Re
             reason = " ".join(str(error).removeprefix("Error:").split())
             failures.append(DopplerToFError(f"Blender cannot render scene {scene.name!r}: {reason}"))
     if failures:
-        raise failures[0]
+        raise failures.pop(0)
     if not results:
         raise DopplerToFError(f"Blender did not evaluate view layer {view_layer.name!r}: try again")
-    return results[0]
+    return results.pop()
 
 
 @contextlib.contextmanager

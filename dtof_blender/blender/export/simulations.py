@@ -1,7 +1,7 @@
 """Simulations that are not baked, run from their start so that a frame does not depend on what came before.
 
-A render only reads caches, and without the next frame in the cache it finds no motion. Only the viewport's
-dependency graph fills them, and only the main thread may step that.
+Without the next frame in its cache, a simulation shows no motion. Only the viewport's dependency graph runs
+every kind, and only the main thread may step that.
 """
 
 from __future__ import annotations
@@ -30,6 +30,10 @@ class _Simulation:
     @property
     def is_baked(self) -> bool:
         return self.cache is not None and (self.cache.is_baked or self.cache.use_external)
+
+    @property
+    def runs_in_renders(self) -> bool:
+        return self.cache is not None and self.what != "rigid body"
 
     def note(self, notes: Notes, text: str) -> None:
         notes.add(self.owner.name, f"its {self.what} simulation {text}", self.owner.id_type.title())
@@ -117,7 +121,8 @@ class Simulations:
 
     def __init__(self) -> None:
         self._filled_to = self._last_number = -math.inf
-        self._state: list[Any] = []
+        self._states: dict[tuple[str, int], Any] = {}
+        self.replay = range(0)  # frames that the render's own dependency graph must step through
 
     def run(self, scene: Any, view_layer: Any, clock: Clock, notes: Notes) -> float:
         """Fill the caches past a frame, which may move the scene. Returns the seconds known beyond it."""
@@ -127,6 +132,7 @@ class Simulations:
                 text = f"ends at frame {end} and has no motion from there on: let it end later, and bake it"
                 simulation.note(notes, text)
         live = [simulation for simulation in found if not simulation.is_baked]
+        follows, self._last_number, self.replay = clock.number > self._last_number, clock.number, range(0)
         if not live:
             return math.inf
         if clock.remap != 1 and (unbaked := [simulation for simulation in live if simulation.cache]):
@@ -136,44 +142,40 @@ class Simulations:
             )
         can_step = threading.current_thread() is threading.main_thread() and clock.remap == 1
         for simulation in live:
-            if not (can_step and simulation.in_viewport):
-                simulation.note(
-                    notes, "cannot be run for this render, and may show no motion unless you bake it"
-                )
+            if not (simulation.in_viewport and (can_step or simulation.runs_in_renders)):
+                simulation.note(notes, "cannot be run for this render, and may be wrong unless you bake it")
         ahead = math.ceil(clock.window * clock.fps) + LOOKAHEAD
         if can_step:
-            self._fill(scene, view_layer, live, clock.number, ahead)
+            self._fill(scene, view_layer, live, clock.number + ahead, follows)
+        if left := [s for s in live if s.runs_in_renders and not (can_step and s.in_viewport)]:
+            self.replay = range(min(simulation.start for simulation in left), clock.number + ahead + 1)
         return ahead / clock.fps
 
-    def _fill(self, scene: Any, view_layer: Any, live: list[_Simulation], number: int, ahead: int) -> None:
-        view_layer.update()  # also makes its dependency graph the active one, which alone writes caches
+    def _fill(self, scene: Any, view_layer: Any, live: list[_Simulation], until: int, follows: bool) -> None:
+        view_layer.update()  # also makes its dependency graph the active one, which alone runs everything
         # Going back to the user's frame must not leave a gap in the caches.
-        needed = max(number + ahead, scene.frame_current + 1)
-        goes_on = number > self._last_number and self._state == _state(live)
-        self._last_number = number
-        if goes_on and needed <= self._filled_to:
-            return
-        # A simulation resumed from its cache differs from an unbroken one. So each run starts afresh, and
-        # goes twice as far as the last, which keeps the cost of an animation linear.
-        start = min(simulation.start for simulation in live)
-        if goes_on:
-            needed = max(needed, min(start + 2 * (int(self._filled_to) - start), scene.frame_end + ahead))
-        self._state = []
-        for simulation in live:
+        needed, start = max(until, scene.frame_current + 1), min(simulation.start for simulation in live)
+        states = _states(live)
+        stale = [item for item, key in zip(live, states, strict=True) if states[key] != self._states.get(key)]
+        if not follows or needed > self._filled_to:
+            # A simulation resumed from its cache differs from an unbroken one. So each run starts afresh,
+            # and goes twice as far as the last, which keeps the cost of an animation linear.
+            doubled = min(2 * self._filled_to - start, scene.frame_end + LOOKAHEAD + 1) if follows else needed
+            self._filled_to, stale = max(needed, doubled), live
+        self._states = {}
+        for simulation in stale:
             if simulation.cache is None:
                 simulation.owner.update_tag()
             else:
                 simulation.cache.frame_step = simulation.cache.frame_step  # any edit marks it as outdated
-        for frame in range(start, needed + 1):
+        # End on the last frame: a new dependency graph drops the particles cached after its first one.
+        last = int(self._filled_to)
+        for frame in range(start if stale else last, last + 1):
             scene.frame_set(frame)
-        self._filled_to, self._state = needed, _state(live)
+        self._states = _states(live)
 
 
-def _state(live: list[_Simulation]) -> list[Any]:
-    return [
-        (
-            item.owner.name_full,
-            item.cache and (item.cache.is_outdated, item.cache.is_frame_skip, item.cache.info),
-        )
-        for item in live
-    ]
+def _states(live: list[_Simulation]) -> dict[tuple[str, int], Any]:
+    """What shows that a cache has been edited or cut short."""
+    caches = {(item.owner.name_full, place): item.cache for place, item in enumerate(live)}
+    return {key: (c.is_outdated, c.is_frame_skip, c.info) if c else () for key, c in caches.items()}
