@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy import stats
-from tracing import blocks, phasor, trace
+from tracing import phasor, trace
 
 from dtof_blender.frame import Track
 from dtof_blender.materials import Material, MaterialLibrary
@@ -49,27 +49,29 @@ def reference(kind):
 
 
 def agreement(kind, **settings):
-    """The p-value of a t-test in each block of each image, with Bonferroni's correction."""
-    difference = indirect(kind, **{"samples": 512} | settings) - reference(kind)
-    means = np.stack([blocks(image, SIDE) for image in difference])
-    variances = np.stack([blocks(image**2, SIDE) for image in difference]) - means**2
-    t = means / np.sqrt(variances / (SIDE**2 - 1))
+    """The p-value of a t-test in each block of each image, with Bonferroni's correction.
+
+    A block's noise shows between its pixels, but that of the times, which pixels share, only between seeds.
+    """
+    runs = np.stack(
+        [indirect(kind, samples=128, seed=seed, **settings) - reference(kind) for seed in range(4)]
+    )
+    runs = runs.reshape(len(runs), -1, SIZE // SIDE, SIDE, SIZE // SIDE, SIDE)
+    between_pixels = runs.mean(axis=0).var(axis=(2, 4), ddof=1) / SIDE**2
+    between_seeds = runs.mean(axis=(3, 5)).var(axis=0, ddof=1) / len(runs)
+    t = runs.mean(axis=(0, 3, 5)) / np.sqrt(np.maximum(between_pixels, between_seeds))
     return 2 * stats.t.sf(np.abs(t).max(), SIDE**2 - 1) * t.size
 
 
 QUICK = [
     ("diffuse", {}),
-    ("diffuse", {"time_sampling": "uniform"}),
     ("diffuse", {"time_sampling": "mirrored", "mirror_shift": 0.3, "stratify": False}),
     ("diffuse", {"shift_mapping": "reconnect"}),
     ("diffuse", {"shift_mapping": "reconnect", "antithetic_shift": 0.2, "shift_depth": 2}),
     ("diffuse", {"shift_mapping": "reconnect", "time_samples": 4, "time_sampling": "stratified"}),
-    ("mixed", {"shift_mapping": "adaptive"}),
 ]
 EVERY = [
-    pytest.param(
-        kind, {"time_sampling": sampler, "shift_mapping": mapping, "seed": 1}, marks=pytest.mark.slow
-    )
+    pytest.param(kind, {"time_sampling": sampler, "shift_mapping": mapping}, marks=pytest.mark.slow)
     for kind in ("diffuse", "mixed")
     for sampler in ("uniform", "stratified", "shifted", "mirrored")
     for mapping in ("none", "replay", "reconnect", "adaptive")

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .exposure import Exposure
 from .motion import Motion
 from .nodes import Node, antithetic_gauss, line_through
+from .stage import Stage
 
 REFERENCE_SAMPLES = 128  # up to which the limits are as stated
 MAX_STRETCH = 64.0
@@ -40,20 +40,20 @@ class Rule:
 @dataclass(frozen=True)
 class Plan:
     resolved: Rule  # follows the exposure in as many steps as the motion needs
-    ladder: list[Rule]  # for indirect light, the most stretched first
-    rest: Rule  # for the indirect light that no stretch suits
+    ladder: list[Rule]  # for indirect light, the most stretched first; the last is not stretched
+    is_linear: bool  # whether that last rule suits even edges
     max_change: float
     piloted: bool
     phase: float
 
 
-def plan(exposure: Exposure, motion: Motion) -> Plan:
-    samples, stage = exposure.settings.samples, exposure.stage
+def plan(stage: Stage, motion: Motion) -> Plan:
+    samples = stage.settings.samples
     slack = min((REFERENCE_SAMPLES / samples) ** 0.25, 1.0)  # bias goes with the square of a step
     paths = samples * float(np.prod(stage.frame.camera.shape))
     affordable_slices = paths / (SLICE_COST * max(len(stage.geometry.slice_faces), 1))
 
-    for_edges = (motion.pixels / PANEL_PIXELS + np.sqrt(motion.pixels)) / slack
+    for_edges = (motion.pixels / PANEL_PIXELS + 2 * motion.pixels ** (1 / 3) + 0.5) / slack
     panels = min(for_edges, samples / 4, affordable_slices / 2)
     panels = max(panels, motion.phase / PANEL_PHASE / slack, 1 / slack**0.5)
     resolved = Rule(antithetic_gauss(2 * int(np.clip(np.ceil(panels / 2), 1, MAX_PANELS // 2))))
@@ -62,6 +62,7 @@ def plan(exposure: Exposure, motion: Motion) -> Plan:
     longest = slack * min(MAX_STRETCH, *(limit / max(value, 1e-30) for limit, value in limits))
     is_linear = longest >= 1 and motion.pixels <= LINEAR_PIXELS * slack**2
     stretches = [longest, longest / LADDER_STEP][: 2 if affordable_slices > 8 else 1]
-    ladder = [Rule([line_through(k)], k) for k in stretches if k >= (2 if is_linear else 1)]
-    rest = Rule([line_through(1.0)]) if is_linear else resolved
-    return Plan(resolved, ladder, rest, STRETCHED_CHANGE * slack, paths >= MIN_PILOTED_PATHS, motion.phase)
+    ladder = [Rule([line_through(k)], k) for k in [*(k for k in stretches if k >= 2), 1.0]]
+    return Plan(
+        resolved, ladder, is_linear, STRETCHED_CHANGE * slack, paths >= MIN_PILOTED_PATHS, motion.phase
+    )

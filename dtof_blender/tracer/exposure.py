@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..sensor.waveforms import modulation
+from ..sensor.waveforms import Modulation
 from ..taps import Tap
 from .arrays import opaque_index
 from .film import Film, NodeFilm
@@ -21,9 +21,9 @@ from .stage import Stage
 class Exposure:
     """The taps that are recorded together. Without taps, it records the ambient light."""
 
-    def __init__(self, stage: Stage, taps: Sequence[Tap], launcher: Launcher) -> None:
+    def __init__(self, stage: Stage, taps: Sequence[Tap], launcher: Launcher, waves: Modulation) -> None:
         self.stage, self.taps, self.launcher = stage, taps, launcher
-        self.settings, self.waves = stage.settings, modulation(stage.settings)
+        self.settings, self.waves = stage.settings, waves
         self.start = taps[0].start if taps else 0.0
         self.images = len(taps) + 1
         self.all_light = (0, self.settings.max_bounces)

@@ -28,7 +28,8 @@ class MonteCarlo:
         slices = SLICES * max(paths * settings.time_samples / SLICE_SAMPLES, 1) ** 0.5
         groups = min(int(slices) // settings.time_samples, paths)
         periodic = settings.time_sampling == "shifted" and settings.time_samples >= MIN_GROUPS
-        return max(groups + groups % 2, 2 if periodic else MIN_GROUPS)
+        whole_turns = settings.time_samples if settings.time_samples in (4, 8) else 2  # of the swap
+        return max(groups + -groups % whole_turns, 2 if periodic else MIN_GROUPS)
 
     def _sweeps(self, times: np.ndarray, seed: int, primal: int, bounces: tuple[int, int]) -> list[Sweep]:
         """Trace one group's paths at each of its times."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -37,7 +38,12 @@ def _largest(values: np.ndarray) -> float:
     return float(np.max(values, initial=0.0, where=np.isfinite(values)))
 
 
-def measure(exposure: Exposure, truth: dict[str, np.ndarray]) -> Motion:
+def measure(exposures: Sequence[Exposure], truth: dict[str, np.ndarray]) -> Motion:
+    """The most in any of the exposures."""
+    return Motion(*np.max([astuple(_measure(exposure, truth)) for exposure in exposures], axis=0).tolist())
+
+
+def _measure(exposure: Exposure, truth: dict[str, np.ndarray]) -> Motion:
     """From the vertices, which include what is thin or hidden, and from what the pixels see."""
     stage, seconds = exposure.stage, exposure.settings.exposure
     camera, lamps = stage.frame.camera, [lamp for lamp in stage.frame.lamps if lamp.modulated]

@@ -5,6 +5,7 @@ They are thrown away afterwards. Keeping them would bias the pixels whose pilot 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import drjit as dr
@@ -36,42 +37,55 @@ class Survey:
     amplitude: np.ndarray  # of the homodyne phasor
     change: np.ndarray  # size of the phasor's change between the two ends of the stretch
     jumps: np.ndarray  # share of the samples that crossed an edge
+    signal: np.ndarray  # size of the mean heterodyne phasor
     variance: np.ndarray  # of one sample's heterodyne phasor
 
 
 class Pilot:
-    """Whatever the user's camera, the pilot's is sinusoidal at heterodyne 1: it sees change and nothing else."""
+    """Whatever the user's camera, the pilot's is sinusoidal at heterodyne 1, and so sees nothing but change."""
 
-    def __init__(self, exposure: Exposure, pixels: np.ndarray, phase: float) -> None:
+    def __init__(self, exposures: Sequence[Exposure], pixels: np.ndarray, phase: float) -> None:
         """`phase` is the most by which motion can turn a direct path's phase in one exposure."""
-        self.phase = phase
-        frequency = max(tap.frequency for tap in exposure.taps)
-        taps = [
-            Tap("", frequency, r, phase, exposure.start) for r in (0.0, 1.0) for phase in (0.0, np.pi / 2)
-        ]
-        self.exposure, self.pixels = Exposure(exposure.stage, taps, exposure.launcher), pixels
-        self.exposure.waves = modulation(Settings())
+        self.pixels, self.phase, self.exposures = pixels, phase, list[Exposure]()
+        frequency = max(tap.frequency for exposure in exposures for tap in exposure.taps)
+        for users in exposures:
+            taps = [Tap("", frequency, r, psi, users.start) for r in (0.0, 1.0) for psi in (0.0, np.pi / 2)]
+            self.exposures.append(Exposure(users.stage, taps, users.launcher, modulation(Settings())))
 
     def survey(self, where: np.ndarray, count: int, rule: Rule, bounces: tuple[int, int]) -> Survey:
-        """Trace about `count` pairs in each of some pixels."""
-        pairs, stretch, count = rule.pairs, rule.stretch, max(count // len(rule.pairs), 2)
-        exposure, scale = self.exposure, opaque(2 * np.pi * stretch)
-        threshold, limit = opaque(JUMP / len(pairs)), opaque(JUMP / len(pairs) + self.phase * stretch)
+        """Trace about `count` pairs in each of some pixels, in each exposure."""
+        count, scale = max(count // len(rule.pairs), 2), 2 * np.pi * rule.stretch
+        jump = opaque(JUMP / len(rule.pairs) / scale)
+        jump_or_turn = opaque((JUMP / len(rule.pairs) + self.phase * rule.stretch) / scale)
 
         def statistic(images: list[mi.Float]) -> list[mi.Float]:
             homodyne, heterodyne = dr.norm(mi.Vector2f(images[:2])), dr.norm(mi.Vector2f(images[2:4]))
-            # The change has a part along the phasor, which is one of brightness, and a turn, which motion explains.
-            along = dr.abs(images[0] * images[3] - images[1] * images[2]) * scale
-            jumped = (along > threshold * homodyne * homodyne) | (heterodyne * scale > limit * homodyne)
-            jumped = dr.select(jumped, 1, mi.Float(0))
-            return [homodyne, heterodyne, jumped, heterodyne * heterodyne, images[2], images[3]]
+            # The change is one of brightness, along the phasor, and a turn, some of which motion explains.
+            along = dr.abs(images[0] * images[3] - images[1] * images[2])
+            jumped = (along > jump * homodyne * homodyne) | (heterodyne > jump_or_turn * homodyne)
+            return [
+                homodyne,
+                heterodyne,
+                dr.select(jumped, 1, mi.Float(0)),
+                heterodyne**2,
+                images[2],
+                images[3],
+            ]
 
-        # The pairs share their paths here, since only then does a sample's change stand out from its noise.
-        sweeps = [exposure.sweep([node], exposure.seed("pilot"), bounces) for pair in pairs for node in pair]
-        counts = np.where(where.reshape(1, -1), count, 0)
-        sums = exposure.launcher.run(
-            self.pixels.ravel(), counts, 0 * counts, exposure.images, sweeps, statistic
-        )
-        amplitude, change, jumps, square, real, imaginary = sums.reshape(-1, *where.shape) / count
-        variance = np.maximum(square - real**2 - imaginary**2, 0) * count / (count - 1)
-        return Survey(amplitude, change * 2 * np.pi * stretch, jumps, variance)
+        def means(exposure: Exposure) -> np.ndarray:
+            # All nodes share their paths here, since only then does a sample's change stand out from its noise.
+            sweeps = [
+                exposure.sweep([node], exposure.seed("pilot"), bounces)
+                for pair in rule.pairs
+                for node in pair
+            ]
+            counts = np.where(where.reshape(1, -1), count, 0)
+            sums = exposure.launcher.run(
+                self.pixels.ravel(), counts, 0 * counts, exposure.images, sweeps, statistic
+            )
+            amplitude, change, jumps, square, real, imaginary = sums.reshape(-1, *where.shape) / count
+            signal = np.hypot(real, imaginary)
+            variance = np.maximum(square - signal**2, 0) * count / (count - 1)
+            return np.stack([amplitude, change * scale, jumps, signal, variance])
+
+        return Survey(*sum(map(means, self.exposures)) / len(self.exposures))

@@ -13,9 +13,11 @@ import numpy as np
 from ..errors import DopplerToFError
 from ..frame import Frame
 from ..raw import Progress, Raw
+from ..sensor.waveforms import modulation
 from ..settings import Settings
 from ..taps import taps
-from . import auto, auto_plan, fixed_times, motion
+from . import auto_parts, auto_plan, fixed_times, motion
+from .auto import Auto
 from .exposure import Exposure, Integrator
 from .launch import Launcher
 from .monte_carlo import MonteCarlo
@@ -27,6 +29,12 @@ TILE_VALUES = 2**22  # pixels times replicates times images in one tile, which b
 PREVIEW_PATHS = 2**20  # a frame with more work than this gets a rough picture first
 AMBIENT_SHARE = 4  # ambient light only sets the noise level, so it gets this many times fewer samples
 TRUTH = ("TrueVelocity", "TrueRadialVelocity", "TrueMotion", "TrueRange")
+METHODS: dict[str, Callable[[Exposure, np.ndarray, int], Integrator]] = {
+    "auto": fixed_times.frozen,  # where nothing moves
+    "monte_carlo": MonteCarlo,
+    "analytic": fixed_times.analytic,
+    "analytic_constant": fixed_times.analytic,
+}
 
 
 class Renderer:
@@ -55,9 +63,9 @@ class _Rendering:
     def __init__(self, stage: Stage, progress: Progress) -> None:
         self.stage, self.settings, self.progress = stage, stage.settings, progress
         self.began = time.monotonic()
-        self.launcher = Launcher(self._tick)
+        self.launcher, self.waves = Launcher(self._tick), modulation(self.settings)
         by_start = groupby(taps(self.settings), key=lambda tap: tap.start)
-        self.exposures = [Exposure(stage, list(group), self.launcher) for _, group in by_start]
+        self.exposures = [Exposure(stage, list(group), self.launcher, self.waves) for _, group in by_start]
         self.shape = stage.frame.camera.shape
         self.images: dict[str, np.ndarray] = {}
         self.warnings: dict[str, None] = {}
@@ -111,24 +119,28 @@ class _Rendering:
             )
         return {name: self.images.pop(name) for name in ("PixelSpeed", "Glossy")} | self.images
 
-    def _method(self, exposure: Exposure, truth: dict[str, np.ndarray]) -> Callable[[slice], Integrator]:
-        """What makes the exposure's integrator for a band."""
-        replicates, integration = replicate_count(self.settings), self.settings.integration
-        if integration == "auto" and self.stage.changes:
-            plan = auto_plan.plan(exposure, motion.measure(exposure, truth))
-            return lambda band: auto.Auto(
-                exposure, self._pixels(band), replicates, plan, truth["Glossy"][band] > 0
-            )
-        method = {"auto": fixed_times.frozen, "monte_carlo": MonteCarlo}.get(
-            integration, fixed_times.analytic
-        )
-        return lambda band: method(exposure, self._pixels(band).ravel(), replicates)
+    def _method(self, truth: dict[str, np.ndarray]) -> Callable[[slice], list[Integrator]]:
+        """What makes a band's integrators, one for each exposure."""
+        exposures, replicates = self.exposures, replicate_count(self.settings)
+        if self.settings.integration != "auto" or not self.stage.changes:
+            method = METHODS[self.settings.integration]
+            return lambda band: [method(each, self._pixels(band).ravel(), replicates) for each in exposures]
+        plan = auto_plan.plan(self.stage, motion.measure(exposures, truth))
+
+        def automatic(band: slice) -> list[Integrator]:
+            pixels = self._pixels(band)
+            parts = auto_parts.divide(exposures, pixels, plan, truth["Glossy"][band] > 0)
+            return [Auto(each, pixels, replicates, parts) for each in exposures]
+
+        return automatic
 
     def _trace_ambient(self, band: slice) -> None:
         pixels = self._pixels(band)
         image = np.zeros(pixels.shape)
         if self.stage.has_ambient:
-            integrator = fixed_times.frozen(Exposure(self.stage, [], self.launcher), pixels.ravel(), 1)
+            integrator = fixed_times.frozen(
+                Exposure(self.stage, [], self.launcher, self.waves), pixels.ravel(), 1
+            )
             integrator.sample(
                 np.full(pixels.size, min(math.ceil(self.settings.samples / AMBIENT_SHARE), 256))
             )
@@ -174,12 +186,12 @@ class _Rendering:
             self._store(slice(0, 0), {"Ambient": np.zeros((0, self.shape[1]))})
         if self.settings.samples * self.shape[0] * self.shape[1] > PREVIEW_PATHS:
             self._tick(0.0, lambda: self._sketch(bands))
-        methods = [self._method(exposure, truth) for exposure in self.exposures]
+        integrators = self._method(truth)
         for band in bands:
             self.work, self.tile_share = 0.0, (band.stop - band.start) / self.shape[0]
             if "Ambient" in self.images:
                 self._trace_ambient(band)
-            self._trace_tile(band, [method(band) for method in methods])
+            self._trace_tile(band, integrators(band))
             self.finished += self.tile_share
             self._count_compiled()
         return self._raw()
