@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import atexit
 import difflib
+from collections.abc import Mapping
 from typing import Any
 
 import bpy
@@ -10,8 +12,9 @@ import numpy as np
 
 from ..errors import DopplerToFError
 from ..setting_types import Spec, specs
-from ..settings import LampSettings, MaterialSettings, Settings
+from ..settings import LampSettings, MaterialSettings, Settings, spec_of
 
+ENGINE = "DOPPLER_TOF"
 FORMAT_VERSION = 1
 
 _OWNERS = {
@@ -38,10 +41,12 @@ def register() -> None:
         data_type.dtof = bpy.props.PointerProperty(
             name="Doppler ToF", type=_groups[owner], override={"LIBRARY_OVERRIDABLE"}
         )
+    atexit.register(unregister)  # the bpy module hangs at exit while they are registered
 
 
 def unregister() -> None:
     """Remove the groups, unless another copy has taken over. Stored values stay in the file."""
+    atexit.unregister(unregister)
     while _groups:
         owner, group = _groups.popitem()
         data_type = _OWNERS[owner][0]
@@ -62,6 +67,14 @@ def read_settings(scene: Any, view_layer: Any = None, camera: Any = None) -> Set
     lens = getattr(camera, "data", camera)
     values = read_values(scene, "scene") | read_values(view_layer or scene.view_layers[0], "view_layer")
     return Settings(**values, **(read_values(lens, "camera") if isinstance(lens, bpy.types.Camera) else {}))
+
+
+def settings_or_defaults(scene: Any, view_layer: Any = None) -> Settings:
+    """For callers that cannot report an error. The render that follows will."""
+    try:
+        return read_settings(scene, view_layer)
+    except DopplerToFError:
+        return Settings()
 
 
 def read_lamp(light: Any) -> LampSettings:
@@ -87,6 +100,18 @@ def read_values(data: Any, owner: str) -> dict[str, Any]:
         raise DopplerToFError(f"{owner.replace('_', ' ').capitalize()} {data.name!r}: {error}") from error
 
 
+def write_values(scene: Any, values: Mapping[str, Any], view_layer: Any = None, camera: Any = None) -> None:
+    """Set each setting where it belongs: all of them, or none if one is wrong. `camera` is camera data."""
+    ensure_registered()
+    camera = camera or getattr(scene.camera, "data", None)
+    places = {"scene": scene, "view_layer": view_layer or scene.view_layers[0], "camera": camera}
+    checked = {name: spec_of(name).parse(name, value) for name, value in values.items()}
+    if not isinstance(camera, bpy.types.Camera) and checked.keys() & owned_specs("camera").keys():
+        raise DopplerToFError(f"Scene {scene.name!r} has no camera to hold these settings: add one")
+    for name, value in checked.items():
+        setattr(places[spec_of(name).owner].dtof, name, value)
+
+
 def _as_typed(value: Any) -> Any:
     """Blender stores float32. Its shortest decimal is what the user typed: 0.6625, not 0.66250002."""
     return float(str(np.float32(value))) if isinstance(value, float) else value
@@ -100,6 +125,8 @@ def _group_class(owner: str) -> type:
         if name in known:
             value = known[name].parse(name, value)
             value = _list_text(value) if isinstance(value, tuple) else value
+        elif name == "format_version" and value > FORMAT_VERSION:  # the first line of a preset
+            raise DopplerToFError("These settings were saved by a newer Doppler ToF: update this one")
         elif name not in self.bl_rna.properties:
             raise AttributeError(_no_such_setting(name, owner))
         bpy.types.PropertyGroup.__setattr__(self, name, value)
@@ -157,6 +184,6 @@ def _stamp(group: Any, _context: Any) -> None:
 def _stamp_and_list_passes(group: Any, context: Any) -> None:
     _stamp(group, context)
     for scene in bpy.data.scenes:
-        if scene.render.engine == "DOPPLER_TOF":
+        if scene.render.engine == ENGINE:
             for view_layer in scene.view_layers:
                 view_layer.update_render_passes()

@@ -1,0 +1,56 @@
+PYTHON ?= python3
+BLENDER ?= blender
+PYTEST_ARGS ?=
+
+RUN := .venv/bin/python
+# Besides .venv, which has 4.5 on Python 3.11.
+OTHER_BLENDERS := 4.2 5.0 newest
+
+.PHONY: help setup demo test test-slow test-versions test-blender lint extension bench experiments clean
+
+help:  ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1:/p' Makefile | awk -F: '{ printf "%-15s %s\n", $$1, $$2 }'
+
+setup: .venv/.ready  ## Create .venv with dtof, bpy and a working LLVM
+
+demo: setup  ## Build and render the demo scene into out/demo
+	$(RUN) examples/demo.py out/demo
+
+test: setup  ## Run the tests
+	$(RUN) -m pytest $(PYTEST_ARGS)
+
+test-slow: setup  ## Run the tests that take long
+	$(RUN) -m pytest -m slow $(PYTEST_ARGS)
+
+test-versions: setup $(OTHER_BLENDERS:%=.venv-%/.ready)  ## Run the tests on bpy 4.2, 4.5, 5.0 and the newest
+	@failed=; for venv in .venv $(OTHER_BLENDERS:%=.venv-%); do \
+		echo "== $$venv"; $$venv/bin/python -m pytest $(PYTEST_ARGS) || failed="$$failed $$venv"; \
+	done; test -z "$$failed" || { echo "Failed in:$$failed"; exit 1; }
+
+test-blender: extension  ## Install the zip in the Blender program, BLENDER=..., and test it there
+	BLENDER="$(BLENDER)" $(RUN) -m pytest -m "slow or not slow" tests/test_installed_*.py $(PYTEST_ARGS)
+
+lint: setup  ## Check style and types
+	$(RUN) -m ruff check .
+	$(RUN) -m ruff format --check .
+	$(RUN) tools/check_types.py
+
+extension: setup  ## Build one zip for each platform into dist/
+	$(RUN) tools/build_extension.py
+
+bench: setup  ## Measure speed and memory
+	$(RUN) benchmarks/run.py
+
+experiments: setup  ## Repeat the paper's experiments
+	$(RUN) -m experiments
+
+clean:  ## Remove what was built or rendered, but not the environments
+	rm -rf build dist out wheels
+
+.venv/.ready: pyproject.toml
+	"$(PYTHON)" tools/environment.py .venv
+	@touch $@
+
+.venv-%/.ready: pyproject.toml
+	"$(PYTHON)" tools/environment.py .venv-$* --bpy $*
+	@touch $@

@@ -1,0 +1,77 @@
+"""A job that writes a data set at the scene's output path, whatever the scene's engine and file format."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import bpy
+
+from .. import exr
+from ..errors import DopplerToFError
+from ..job import Job, Shot, frame_name
+from ..output import OutputFolder
+from . import session
+from .job import SceneSource
+
+
+class SceneOutput(OutputFolder):
+    """Frames are named as Blender would name them, and end in .exr."""
+
+    def __init__(self, scene: Any) -> None:
+        self._render = scene.render
+        if self._render.filepath.startswith("//") and not bpy.data.is_saved:
+            raise DopplerToFError("The output path is relative: save the file first, or give a full path")
+        super().__init__(self.frame_path(scene.frame_current).parent)
+
+    def frame_path(self, number: int) -> Path:
+        path = Path(self._render.frame_path(frame=number))
+        if self._render.is_movie_format:
+            return path.with_name(f"{frame_name(number)}.exr")
+        return path.with_name(
+            path.name.removesuffix(self._render.file_extension).removesuffix(".exr") + ".exr"
+        )
+
+
+class OutputJob:
+    """Call `step` until `job.finished`. The session gets each frame as it improves."""
+
+    def __init__(self, scene: Any, animation: bool, previews: bool, warn: Callable[[str], None]) -> None:
+        session.state.begin("Last render")
+        self._source = SceneSource(scene)
+        self._keep_existing = animation and not scene.render.use_overwrite
+        self._report = warn
+        self.output = SceneOutput(scene)
+        self.written = 0
+        session.start_worker(scene)
+        frames = self._source.frames if animation else [scene.frame_current]
+        self.job = Job(self._export, frames, previews=previews, warn=self._warn)
+
+    def step(self, timeout: float) -> bool:
+        """True if there are new images."""
+        if rendered := self.job.step(timeout):
+            print(f"Saved: '{self.output.write(rendered)}'", flush=True)
+            self.written += 1
+        if layers := rendered.layers if rendered else self.job.preview():
+            session.state.layers = layers
+        return bool(layers)
+
+    def _export(self, number: int) -> dict[str, Shot]:
+        path = self.output.frame_path(number)
+        if path.exists() and self._keep_existing:
+            return {}
+        if path.is_file() and path.stat().st_size and not _is_ours(path):
+            raise DopplerToFError(f"{path} is not a Doppler ToF render: move it, or change the output path")
+        return self._source.export(number)
+
+    def _warn(self, warning: str) -> None:
+        session.state.warn(warning)
+        self._report(warning)
+
+
+def _is_ours(path: Path) -> bool:
+    with contextlib.suppress(DopplerToFError):
+        return bool(exr.read_metadata(path))
+    return False

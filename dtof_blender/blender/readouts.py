@@ -1,0 +1,40 @@
+"""What follows from the settings, as rows of text for the panels."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from ..sensor.prediction import Prediction
+from ..sensor.ranging import unambiguous_range
+from ..settings import SPEED_OF_LIGHT, Settings
+from ..taps import capture_duration
+
+
+def signal(settings: Settings, scene: Any) -> dict[str, str]:
+    fps = scene.render.fps / scene.render.fps_base
+    rows = {
+        "Unambiguous Range": _length(unambiguous_range(settings)),
+        "Exposure": f"{settings.exposure * fps:.3g} frames",
+        "Doppler Shift": f"{2 * settings.frequency / SPEED_OF_LIGHT:.3g} Hz per m/s",
+    }
+    if settings.capture == "sequential":
+        rows["Whole Capture"] = f"{capture_duration(settings) * fps:.3g} frames"
+    return rows
+
+
+def noise(prediction: Prediction) -> dict[str, str]:
+    sigma = prediction.velocity_sigma
+    return {
+        "Velocity Noise": f"± {sigma:,.{0 if sigma >= 100 else 2}f} m/s"
+        if math.isfinite(sigma)
+        else "No answer",
+        "Range Noise": f"± {_length(prediction.range_sigma)}"
+        if math.isfinite(prediction.range_sigma)
+        else "No answer",
+        "Well Filled": f"{100 * prediction.well_share:.1f}%",
+    }
+
+
+def _length(metres: float) -> str:
+    return f"{metres:,.2f} m" if metres >= 1 else f"{1000 * metres:.3g} mm"

@@ -1,0 +1,80 @@
+"""Built-in presets, the user's own, and settings files."""
+
+from typing import Any
+
+import bpy
+from bl_operators.presets import AddPresetBase
+from bpy_extras.io_utils import ExportHelper
+
+from ..dtof_blender.blender import properties
+from ..dtof_blender.files import atomic
+from ..dtof_blender.presets import PRESETS, preset
+from ..dtof_blender.settings_file import read_settings_file, settings_text
+from ..ui.camera import DTOF_PT_presets
+from .base import PicksFile, Reporting, redraw
+
+
+def _apply(context: Any, values: dict[str, Any]) -> None:
+    """To the camera that the Properties editor shows, or else to the scene's."""
+    properties.write_values(context.scene, values, context.view_layer, getattr(context, "camera", None))
+    redraw(context)
+
+
+class DTOF_OT_preset_apply(Reporting, bpy.types.Operator):
+    bl_idname = "dtof.preset_apply"
+    bl_label = "Apply Preset"
+    bl_options = {"UNDO", "INTERNAL"}
+
+    preset: bpy.props.StringProperty(name="Preset", description=", ".join(PRESETS))
+
+    @classmethod
+    def description(cls, _context: Any, chosen: Any) -> str:
+        return PRESETS[chosen.preset].help if chosen.preset in PRESETS else "Use a built-in camera"
+
+    def run(self, context: Any) -> None:
+        _apply(context, preset(self.preset))
+
+
+class DTOF_OT_preset_add(AddPresetBase, bpy.types.Operator):
+    """Add or remove a preset of this camera's Doppler ToF settings"""
+
+    bl_idname = "dtof.preset_add"
+    bl_label = "Add Doppler ToF Preset"
+
+    preset_menu = DTOF_PT_presets.__name__
+    preset_subdir = DTOF_PT_presets.preset_subdir
+    preset_defines = ["dtof = (getattr(bpy.context, 'camera', None) or bpy.context.scene.camera.data).dtof"]
+    preset_values = [f"dtof.{name}" for name in ("format_version", *properties.owned_specs("camera"))]
+
+
+class DTOF_OT_settings_load(Reporting, PicksFile, bpy.types.Operator):
+    """Take the settings that a TOML file sets, as `dtof render --settings` does"""
+
+    bl_idname = "dtof.settings_load"
+    bl_label = "Load Settings"
+    bl_options = {"UNDO"}
+
+    filter_glob: bpy.props.StringProperty(default="*.toml", options={"HIDDEN"})
+
+    def run(self, context: Any) -> None:
+        _apply(context, read_settings_file(self.path))
+
+
+class DTOF_OT_settings_save(Reporting, ExportHelper, bpy.types.Operator):
+    """Write all settings to a TOML file, for `dtof` and Python"""
+
+    bl_idname = "dtof.settings_save"
+    bl_label = "Save Settings"
+
+    filename_ext = ".toml"
+    filter_glob: bpy.props.StringProperty(default="*.toml", options={"HIDDEN"})
+
+    def run(self, context: Any) -> None:
+        settings = properties.read_settings(
+            context.scene, context.view_layer, getattr(context, "camera", None)
+        )
+        with atomic(bpy.path.abspath(self.filepath)) as draft:
+            draft.write_text(settings_text(vars(settings)), encoding="utf-8")
+
+
+CLASSES = (DTOF_OT_preset_apply, DTOF_OT_preset_add, DTOF_OT_settings_load, DTOF_OT_settings_save)

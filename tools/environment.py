@@ -1,0 +1,137 @@
+"""Makes a virtual environment in which bpy imports and Mitsuba traces. `make setup` runs it.
+
+On Debian and Ubuntu, what the system lacks (pip, bpy's X11 libraries, LLVM) is unpacked inside it.
+"""
+
+from __future__ import annotations
+
+import argparse
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from debian import Archive
+
+ROOT = Path(__file__).resolve().parents[1]
+DEFAULT_BPY = {"3.11": "bpy==4.5.*", "3.13": "bpy>=5.1,<6"}  # bpy exists for these Pythons alone
+SYSTEM_PACKAGES = [
+    *("libatomic1", "libgl1", "libsm6", "libxfixes3", "libxi6"),
+    *("libxkbcommon0", "libxrender1", "libxt6", "libxxf86vm1"),
+]
+LLVM_PACKAGES = ["libllvm19", "libllvm20", "libllvm18"]  # Dr.Jit aborts on 15, Debian 12's default
+CERTIFICATES = Path("/etc/ssl/certs/ca-certificates.crt")
+
+
+def find_python(versions: list[str]) -> tuple[str, str]:
+    """An interpreter of one of these versions, and its version: this one, or from PATH, pyenv or uv."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv")) / "versions"
+    uv = Path.home() / ".local/share/uv/python"
+    candidates = [sys.executable]
+    for version in versions:
+        installed = [*pyenv.glob(f"{version}.*/bin/python"), *uv.glob(f"cpython-{version}.*/bin/python")]
+        candidates += filter(None, [shutil.which(f"python{version}"), *map(str, installed)])
+    for python in candidates:
+        if (version := version_of(python)) in versions:
+            return python, version
+    sys.exit(
+        f"Blender's Python module needs Python {' or '.join(versions)}, and none was found. "
+        f"Get one with pyenv or `uv python install {versions[0]}`, or name it: make PYTHON=/path/to/python"
+    )
+
+
+def version_of(python: str | Path) -> str:
+    found = re.search(r"\d+\.\d+", subprocess.run([python, "-V"], capture_output=True, text=True).stdout)
+    return found[0] if found else ""
+
+
+def works(python: Path, *arguments: str) -> bool:
+    return subprocess.run([python, *arguments], capture_output=True).returncode == 0
+
+
+def install_pip(venv: Path, archive: Archive) -> None:
+    """Debian's Python comes without ensurepip, and a bare system without certificates too."""
+    python, system = venv / "bin/python", venv / "system"
+    if not works(python, "-m", "pip", "--version") and not works(python, "-m", "ensurepip"):
+        if not archive.exists():
+            sys.exit("This Python has no ensurepip: install your system's python3-venv or python3-pip")
+        archive.unpack(["python3-pip-whl"], system)
+        wheel = next(
+            path for root in (system, Path("/")) for path in root.glob("usr/share/python-wheels/pip-*")
+        )
+        subprocess.run([python, wheel / "pip", "install", "--quiet", "--no-index", wheel], check=True)
+    if not CERTIFICATES.exists() and (unpacked := sorted(system.glob("usr/share/ca-certificates/*/*.crt"))):
+        bundle = system / "certificates.crt"
+        bundle.write_text("\n".join(path.read_text() for path in unpacked))
+        (venv / "pip.conf").write_text(f"[global]\ncert = {bundle}\n")
+        os.environ.setdefault("PIP_CERT", str(bundle))  # pip's build environments read no pip.conf
+
+
+def preload_unpacked(venv: Path) -> None:
+    """Have Python load the unpacked libraries that bpy, Dr.Jit and LLVM need, in place of LD_LIBRARY_PATH."""
+    packages = next(venv.glob("lib/python*/site-packages"))
+    folders = [folder for name in ("llvm", "system") for folder in venv.glob(f"{name}/**/*-linux-gnu")]
+    environment = {**os.environ, "LD_LIBRARY_PATH": os.pathsep.join(map(str, folders))}
+    ordered: dict[Path, None] = {}
+
+    def add_needs(library: Path) -> None:
+        listing = subprocess.run(["ldd", library], env=environment, capture_output=True, text=True).stdout
+        for path in map(Path, re.findall(r"=> (.+) \(0x", listing)):
+            if path.parent in folders and path not in ordered:
+                add_needs(path)
+                ordered[path] = None
+
+    for pattern in ("bpy/__init__*.so", "drjit/*.so", "mitsuba/*.so"):
+        for library in packages.glob(pattern):
+            add_needs(library)
+    for library in venv.glob("llvm/usr/lib/*/libLLVM*"):
+        add_needs(library)
+    paths = [str(path) for path in ordered]
+    (packages / "dtof_libraries.pth").write_text(f"import ctypes; list(map(ctypes.CDLL, {paths!a}))\n")
+
+
+def install_libraries(venv: Path, archive: Archive) -> None:
+    python = venv / "bin/python"
+    if archive.exists() and not works(python, "-c", "import drjit, mitsuba, bpy"):
+        archive.unpack(SYSTEM_PACKAGES, venv / "system")
+        preload_unpacked(venv)
+    subprocess.run([python, "-c", "import bpy; print('Blender', bpy.app.version_string)"], check=True)
+
+    doctor = ("-m", "dtof_blender", "doctor")
+    if not works(python, *doctor):
+        if archive.exists() and (llvm := archive.first_of(*LLVM_PACKAGES)):
+            archive.unpack(llvm, venv / "llvm")
+            preload_unpacked(venv)
+        subprocess.run([python, *doctor], check=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("venv", type=Path)
+    parser.add_argument("--bpy", help="a release such as 4.2 or 5.0, or newest")
+    arguments = parser.parse_args()
+    venv = arguments.venv.resolve()
+    python = venv / "bin/python"
+
+    if not python.exists():
+        wanted = {None: list(DEFAULT_BPY), "newest": ["3.13"]}.get(arguments.bpy, ["3.11"])
+        subprocess.run([find_python(wanted)[0], "-m", "venv", "--clear", "--without-pip", venv], check=True)
+    bpy = DEFAULT_BPY[version_of(python)] if arguments.bpy in (None, "newest") else f"bpy=={arguments.bpy}.*"
+
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = Archive(Path(scratch))
+        install_pip(venv, archive)
+        print(f"Installing {bpy}, Mitsuba and the test tools into {venv}: about 600 MB to fetch", flush=True)
+        install = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
+        subprocess.run([*install, bpy, "--editable", ".[cluster,preview,dev]"], check=True, cwd=ROOT)
+        install_libraries(venv, archive)
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except subprocess.CalledProcessError as error:
+        sys.exit(f"Set-up stopped, for the reason above, at: {' '.join(map(str, error.cmd))}")

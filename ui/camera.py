@@ -1,0 +1,110 @@
+"""The camera's panels."""
+
+from typing import Any
+
+import bpy
+from bl_ui.utils import PresetPanel
+
+from ..dtof_blender.blender import readouts
+from ..dtof_blender.blender.properties import read_settings
+from ..dtof_blender.presets import PRESETS
+from ..dtof_blender.sensor.estimators import cautions
+from ..dtof_blender.sensor.prediction import predict_noise
+from .layout import Panel, fields, messages, readout
+
+
+class DTOF_PT_presets(PresetPanel, bpy.types.Panel):
+    bl_label = "Doppler ToF Presets"
+    preset_subdir = "doppler_tof"
+    preset_operator = "script.execute_preset"
+    preset_add_operator = "dtof.preset_add"
+
+    def draw(self, context: Any) -> None:
+        column = self.layout.column(align=True)
+        column.emboss = "PULLDOWN_MENU"
+        for name, preset in PRESETS.items():
+            column.operator("dtof.preset_apply", text=preset.label).preset = name
+        self.layout.separator()
+        PresetPanel.draw(self, context)
+        self.layout.operator_context = "INVOKE_DEFAULT"
+        self.layout.separator()
+        self.layout.operator("dtof.settings_load", text="Load Settings...", icon="IMPORT")
+        self.layout.operator("dtof.settings_save", text="Save Settings...", icon="EXPORT")
+
+
+class _CameraPanel(Panel):
+    bl_context = "data"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return context.camera is not None
+
+
+class _Part(_CameraPanel):
+    bl_parent_id = "DTOF_PT_camera"
+    bl_options = {"DEFAULT_CLOSED"}
+
+
+class DTOF_PT_camera(_CameraPanel, bpy.types.Panel):
+    bl_label = "Doppler ToF"
+
+    def draw_header_preset(self, _context: Any) -> None:
+        DTOF_PT_presets.draw_panel_header(self.layout)
+
+    def fill(self, layout: Any, context: Any) -> None:
+        group = context.camera.dtof
+        fields(layout, group, "frequency_mhz", "exposure_ms", "heterodyne", align=True)
+        fields(layout, group, "waveform", *("light_wave", "sensor_wave") * (group.waveform == "custom"))
+        fields(layout, group, "light_intensity")
+        settings = read_settings(context.scene, context.view_layer, context.camera)
+        readout(layout, readouts.signal(settings, context.scene))
+        messages(layout, context, cautions(settings))
+
+
+class DTOF_PT_camera_capture(_Part, bpy.types.Panel):
+    bl_label = "Capture"
+
+    def fill(self, layout: Any, context: Any) -> None:
+        group = context.camera.dtof
+        fields(layout, group, "capture")
+        fields(layout, group, "readout_ms").active = group.capture == "sequential"
+        fields(layout, group, "phase_offset_deg", "phases_deg", "extra_frequencies_mhz")
+        fields(layout, group, "estimator", "band", "low_pass")
+
+
+class DTOF_PT_camera_noise(_Part, bpy.types.Panel):
+    bl_label = "Sensor Noise"
+
+    def draw_header(self, context: Any) -> None:
+        self.layout.prop(context.camera.dtof, "sensor_noise", text="")
+
+    def fill(self, layout: Any, context: Any) -> None:
+        for names in (
+            ("f_number", "wavelength_nm", "filter_width_nm"),
+            ("pixel_pitch_um", "quantum_efficiency", "demodulation_contrast"),
+            ("dark_current", "read_noise", "full_well"),
+            ("adc_bits", "adc_gain"),
+            ("noise_seed",),
+        ):
+            fields(layout, context.camera.dtof, *names, align=True)
+
+
+class DTOF_PT_camera_prediction(_Part, bpy.types.Panel):
+    bl_label = "Predicted Noise"
+
+    def fill(self, layout: Any, context: Any) -> None:
+        target = context.window_manager.dtof
+        fields(layout, target, "range_m", "reflectance", "ambient_w_m2", align=True)
+        settings = read_settings(context.scene, context.view_layer, context.camera)
+        prediction = predict_noise(settings, target.range_m, target.reflectance, target.ambient_w_m2)
+        readout(layout, readouts.noise(prediction))
+        messages(layout, context, [prediction.caveat])
+
+
+CLASSES = (
+    DTOF_PT_presets,
+    DTOF_PT_camera,
+    DTOF_PT_camera_capture,
+    DTOF_PT_camera_noise,
+    DTOF_PT_camera_prediction,
+)

@@ -1,0 +1,101 @@
+"""The Render tab's panels, and the Render menu's entries."""
+
+from typing import Any
+
+import bpy
+
+from ..dtof_blender.blender.checks import output_cautions
+from ..dtof_blender.blender.properties import ENGINE
+from ..dtof_blender.blender.session import state
+from . import view
+from .layout import Panel, fields, messages
+
+_MOST_WARNINGS = 20
+
+
+def _render_buttons(layout: Any, frame: str, animation: str) -> None:
+    layout.operator("dtof.render", text=frame, icon="RENDER_STILL")
+    layout.operator("dtof.render", text=animation, icon="RENDER_ANIMATION").animation = True
+
+
+def draw_menu(menu: Any, _context: Any) -> None:
+    menu.layout.separator()
+    _render_buttons(menu.layout, "Render Doppler ToF Frame", "Render Doppler ToF Animation")
+
+
+class _Part(Panel):
+    bl_context = "render"
+    bl_parent_id = "DTOF_PT_render"
+
+
+class DTOF_PT_render(Panel, bpy.types.Panel):
+    bl_label = "Doppler ToF"
+    bl_context = "render"
+
+    def fill(self, layout: Any, context: Any) -> None:
+        fields(layout, context.scene.dtof, "device")
+        layout.prop(context.scene.render, "filepath", text="Output")
+        _render_buttons(layout.row(align=True), "Write Frame", "Write Animation")
+        layout.operator("dtof.check_scene", icon="VIEWZOOM")
+        if not (state.summary or state.error):
+            return
+        box = layout.box()
+        messages(box, context, [state.summary], "INFO" if state.warnings or state.error else "CHECKMARK")
+        messages(box, context, [state.error], "CANCEL")
+        messages(box, context, state.warnings[:_MOST_WARNINGS])
+        if (more := len(state.warnings) - _MOST_WARNINGS) > 0:
+            box.label(text=f"{more} more are in the Info editor")
+
+
+class DTOF_PT_sampling(_Part, bpy.types.Panel):
+    bl_label = "Sampling"
+
+    def fill(self, layout: Any, context: Any) -> None:
+        group = context.scene.dtof
+        fields(layout, group, "samples", "noise_threshold", "time_limit", align=True)
+        fields(layout, group, "max_bounces", "seed")
+        fields(layout, group, "integration")
+
+
+class DTOF_PT_monte_carlo(_Part, bpy.types.Panel):
+    bl_label = "Monte Carlo"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return context.scene.dtof.integration == "monte_carlo"
+
+    def fill(self, layout: Any, context: Any) -> None:
+        group = context.scene.dtof
+        fields(layout, group, "time_sampling", "time_samples")
+        if group.time_sampling == "shifted":
+            fields(layout, group, "antithetic_shift").active = group.time_samples == 2
+        elif group.time_sampling == "mirrored":
+            fields(layout, group, "mirror_shift")
+        fields(layout, group, "stratify", "shift_mapping")
+        fields(layout, group, "shift_depth").active = group.shift_mapping != "none"
+
+
+class DTOF_PT_result(_Part, bpy.types.Panel):
+    bl_label = "Last Result"
+
+    def fill(self, layout: Any, context: Any) -> None:
+        view.draw_controls(layout, context)
+
+
+class DTOF_PT_output(Panel, bpy.types.Panel):
+    """Under the file format, while that would lose passes."""
+
+    bl_label = "Doppler ToF"
+    bl_context = "output"
+    bl_parent_id = "RENDER_PT_output"
+    bl_options = {"HIDE_HEADER"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return context.engine == ENGINE
+
+    def fill(self, layout: Any, context: Any) -> None:
+        messages(layout, context, output_cautions(context.scene))
+
+
+CLASSES = (DTOF_PT_render, DTOF_PT_sampling, DTOF_PT_monte_carlo, DTOF_PT_result, DTOF_PT_output)

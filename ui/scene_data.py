@@ -1,0 +1,57 @@
+"""The panels of view layers, lamps and materials."""
+
+from typing import Any
+
+import bpy
+
+from ..dtof_blender.blender.properties import owned_specs, read_settings
+from ..dtof_blender.passes import pass_specs
+from .layout import Panel, fields, messages
+
+
+class DTOF_PT_passes(Panel, bpy.types.Panel):
+    bl_label = "Doppler ToF Passes"
+    bl_context = "view_layer"
+
+    def fill(self, layout: Any, context: Any) -> None:
+        group = context.view_layer.dtof
+        optional = [name for name in owned_specs("view_layer") if name.startswith("pass_")]
+        fields(layout, group, *optional, align=True, heading="Include")
+        fields(layout, group, "velocity_scale")
+        names = [spec.name for spec in pass_specs(read_settings(context.scene, context.view_layer))]
+        messages(layout.box(), context, [f"{len(names)} passes: {', '.join(names)}"], "RENDERLAYERS")
+
+
+class DTOF_PT_lamp(Panel, bpy.types.Panel):
+    bl_label = "Doppler ToF"
+    bl_context = "data"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return context.light is not None
+
+    def fill(self, layout: Any, context: Any) -> None:
+        group = context.light.dtof
+        fields(layout, group, "modulated")
+        fields(layout, group, "phase_offset_deg").active = group.modulated
+        if not group.modulated:
+            messages(layout, context, ["Ambient: it adds sensor noise, and no signal"], "INFO")
+
+
+class DTOF_PT_material(Panel, bpy.types.Panel):
+    bl_label = "Doppler ToF"
+    bl_context = "material"
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        return context.material is not None and not context.material.grease_pencil
+
+    def fill(self, layout: Any, context: Any) -> None:
+        group = context.material.dtof
+        fields(layout, group, "use_reflectance")
+        row = layout.row()
+        row.active = group.use_reflectance
+        row.prop(group, "reflectance", slider=True)
+
+
+CLASSES = (DTOF_PT_passes, DTOF_PT_lamp, DTOF_PT_material)
