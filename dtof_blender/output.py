@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import tempfile
+import time
 import zlib
 from pathlib import Path
 from typing import Any
@@ -18,9 +20,15 @@ from .frame import digest
 from .job import Rendered, Shot, frame_name
 from .passes import Passes
 
+_LISTING_SHARE = 0.05  # of the time, at most, goes to rewriting the manifest
+
 
 class OutputFolder:
-    """Several jobs may share one, each with its own frames."""
+    """Several jobs may share one, each with its own frames.
+
+    Rewriting a long manifest can cost more than a small frame. So inside a `with` block it may lag by a few
+    frames until the block ends.
+    """
 
     def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
@@ -30,7 +38,16 @@ class OutputFolder:
             self.path.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.path, prefix=".").close()
             self._drafts = [name for name in os.listdir(self.path) if name.endswith(".tmp")]
-        self._listed: set[str] | None = None
+        self._unlisted: dict[str, dict[str, Any]] = {}  # metadata by view layer, by file name
+        self._may_lag, self._next_listing = False, -math.inf
+
+    def __enter__(self) -> OutputFolder:
+        self._may_lag = True
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        with contextlib.suppress(DopplerToFError) if failure else contextlib.nullcontext():
+            self._list()
 
     def frame_path(self, number: int) -> Path:
         return self.path / f"{frame_name(number)}.exr"
@@ -43,8 +60,7 @@ class OutputFolder:
             # It depends on the frames before, and a frame's file should not.
             passes.metadata["statistics"].pop("kernels_compiled", None)
         exr.write(path, rendered.layers)
-        manifest.record(path, {name: passes.metadata for name, passes in rendered.layers.items()})
-        self._sweep(path)
+        self._add(path, {name: passes.metadata for name, passes in rendered.layers.items()})
         return path
 
     def why_redo(self, number: int, shots: dict[str, Shot]) -> str:
@@ -60,26 +76,28 @@ class OutputFolder:
 
     def keep(self, number: int) -> None:
         """Finish what a job that was killed just after writing this frame left undone."""
-        if self._listed is None:
-            self._listed = set()
-            with contextlib.suppress(DopplerToFError):
-                entries = manifest.read(self.path / manifest.NAME)["frames"]
-                self._listed = {entry["file"] for entry in entries}
-        path = self.frame_path(number)
-        if path.name not in self._listed or any(
-            name.startswith(f".{manifest.NAME}.") for name in self._drafts
-        ):
-            manifest.record(path)
-        self._sweep(path)
+        self._add(self.frame_path(number), exr.read_metadata(self.frame_path(number)))
 
-    def _sweep(self, path: Path) -> None:
-        """Remove the drafts of this frame and of the manifest that were there before the job began."""
-        for name in [
-            name for name in self._drafts if name.startswith((f".{path.name}.", f".{manifest.NAME}."))
-        ]:
-            self._drafts.remove(name)
+    def _add(self, path: Path, layers: dict[str, Any]) -> None:
+        self._unlisted[path.name] = layers
+        self._sweep(path.name)
+        if not self._may_lag or time.monotonic() >= self._next_listing:
+            self._list()
+
+    def _list(self) -> None:
+        if self._unlisted:
+            began = time.monotonic()
+            manifest.record_all(self.path, self._unlisted)
+            self._unlisted = {}
+            self._sweep(manifest.NAME)
+            self._next_listing = began + (time.monotonic() - began) / _LISTING_SHARE
+
+    def _sweep(self, name: str) -> None:
+        """Remove the drafts of a finished file that killed jobs left behind."""
+        for draft in [draft for draft in self._drafts if draft.startswith(f".{name}.")]:
+            self._drafts.remove(draft)
             with contextlib.suppress(OSError):
-                (self.path / name).unlink()
+                (self.path / draft).unlink()
 
 
 def _difference(passes: Passes, shot: Shot) -> str:

@@ -1,7 +1,7 @@
 """Stands in for the worker's launcher: the real child, with faults that a test asks for.
 
-A frame's first warning is a statement, which runs before the frame is traced. `FAULTY_GPU` makes every backend
-but LLVM abort.
+A frame's first warning is a statement, which runs before the frame is traced. `FAULTY_GPU` makes every
+backend but LLVM abort.
 """
 
 import ctypes

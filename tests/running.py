@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -51,8 +52,12 @@ def dtof(*arguments, **variables):
 @contextlib.contextmanager
 def started(command, **variables):
     """A process in a group of its own, as a shell starts it. It is killed at the end."""
-    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    with psutil.Popen(list(map(str, command)), env=environment(**variables), process_group=0, **pipes) as job:
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A runner that was started in the background would pass on an ignored SIGINT.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    with psutil.Popen(
+        list(map(str, command)), env=environment(**variables), process_group=0, **options
+    ) as job:
         try:
             yield job
         finally:

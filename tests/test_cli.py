@@ -1,15 +1,16 @@
 """The `dtof` command on real .blend files, and the script interface that must give the same numbers."""
 
 import os
+import signal
 import sys
 
 import bpy
 import pytest
 import scenes
-from running import ROOT, assert_same_folders, assert_same_images, dtof, one_error, started
+from running import DTOF, ROOT, assert_same_folders, assert_same_images, dtof, eventually, one_error, started
 
 import dtof_blender
-from dtof_blender import DopplerToFError, cli, exr, llvm
+from dtof_blender import DopplerToFError, cli, exr, frame_files, llvm
 from dtof_blender.cli.options import parse_frames
 from dtof_blender.worker import shared_worker
 
@@ -166,6 +167,14 @@ def test_a_file_that_crashes_blender_gets_one_line(receding, tmp_path):
     assert "scene.blend: Blender crashed" in one_error(abs(job.returncode), errors)
 
 
+def test_ctrl_c_while_blender_loads_gets_one_line(receding, tmp_path):
+    with started([*DTOF, "render", save(tmp_path), "-o", tmp_path / "out", "--frames", "1-9999"]) as job:
+        assert eventually(lambda: any("bpy" in region.path for region in job.memory_maps()))
+        job.send_signal(signal.SIGINT)
+        errors = job.communicate(timeout=60)[1]
+    assert "Interrupted" in one_error(job.returncode, errors) and job.returncode == 130
+
+
 def test_no_camera_gets_one_line_and_a_failing_exit(scene, tmp_path):
     scenes.wall()
     done = dtof("render", save(tmp_path), "-o", tmp_path / "out")
@@ -184,6 +193,12 @@ def test_no_camera_gets_one_line_and_a_failing_exit(scene, tmp_path):
 )
 def test_frame_lists(text, frames):
     assert parse_frames(text) == frames
+
+
+def test_several_settings_may_follow_one_flag_and_come_before_the_file(receding, tmp_path):
+    assert run("export", "--set", "seed=3", "samples=2", save(tmp_path), "-o", tmp_path, "--frames", 1) == 0
+    (shot,) = frame_files.Reader(tmp_path).export(1).values()
+    assert (shot.settings.seed, shot.settings.samples) == (3, 2)
 
 
 def test_doctor_reports_the_backend_or_the_fix(capfd, monkeypatch, tmp_path):

@@ -1,4 +1,4 @@
-"""Jobs that are interrupted, killed, resumed or short of disk. They render exported frames, without Blender."""
+"""Jobs that are interrupted, killed, resumed or short of disk. They render exported frames."""
 
 import os
 import resource

@@ -14,7 +14,6 @@ from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import DopplerToFError
-from . import blend, check, convert, develop, doctor, export, preview, render, settings
 
 
 class _Parser(argparse.ArgumentParser):
@@ -32,11 +31,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     signal.signal(signal.SIGTERM, _interrupt)
     status = _run(sys.argv[1:])
     if "bpy" in sys.modules:
-        blend.exit_now(status)
+        from .blend import exit_now
+
+        exit_now(status)
     return status
 
 
 def build_parser() -> argparse.ArgumentParser:
+    # Imported here, where Ctrl-C no longer gives a traceback.
+    from . import check, convert, develop, doctor, export, preview, render, settings
+
     parser = _Parser(prog="dtof", description="Simulate a Doppler time-of-flight camera in a Blender scene.")
     parser.add_argument("--version", action="version", version=f"Doppler ToF {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -49,7 +53,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def _run(argv: Sequence[str]) -> int:
     try:
-        args = build_parser().parse_args(_attach_negative_frames(argv) or ["--help"])
+        args = build_parser().parse_args(_attach_values(argv) or ["--help"])
         return args.run(args) or 0
     except SystemExit as stop:
         return int(stop.code or 0)
@@ -84,12 +88,14 @@ def _interrupt(number: int, _: Any) -> NoReturn:
     raise KeyboardInterrupt(number)
 
 
-def _attach_negative_frames(argv: Sequence[str]) -> list[str]:
-    """argparse would take the value in `--frames -5-5` for a flag."""
+def _attach_values(argv: Sequence[str]) -> list[str]:
+    """Allow what argparse does not: `--frames -5-5`, and `--set a=1 b=2` before a file's name."""
     words: list[str] = []
     for word in argv:
-        if words and words[-1] == "--frames" and re.match(r"-\d", word):
+        if words[-1:] == ["--frames"] and re.match(r"-\d", word):
             words[-1] += f"={word}"
+        elif words[-2:-1] == ["--set"] and re.match(r"\w+=", word):
+            words += ["--set", word]
         else:
             words.append(word)
     return words

@@ -7,8 +7,10 @@ import contextlib
 import ctypes
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NoReturn
@@ -34,11 +36,11 @@ class BlendFile:
                 if not file.read(8).startswith(_SIGNATURES):
                     raise DopplerToFError("it is not a .blend file")
         self._verbose = args.allow_scripts or bool(os.environ.get("DTOF_DEBUG"))
-        with self._quiet(_STDOUT, _STDERR):
+        with _uninterrupted(), self._quiet(_STDOUT, _STDERR):
             require_blender()
             from ..blender import job, job_file
         crash = f"Error: Cannot read {args.source}: Blender crashed on it, so it is damaged or too new"
-        with _last_words(crash), self._quiet(_STDOUT, _STDERR):
+        with _uninterrupted(), _last_words(crash), self._quiet(_STDOUT, _STDERR):
             scene = job_file.open_scene(args.source, args.scene, args.allow_scripts)
         self._source = job.SceneSource(scene, overrides, args.view_layer)
         self._warnings = job_file.file_warnings()
@@ -94,6 +96,21 @@ def _silence(streams: tuple[int, ...]) -> Iterator[None]:
         for number, copy in saved.items():
             os.dup2(copy, number)
             os.close(copy)
+
+
+@contextlib.contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back until the end. Blender crashes on an exception in its own start-up scripts."""
+    held: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    handlers = {number: signal.signal(number, lambda caught, _: held.append(caught)) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if held:
+            signal.raise_signal(held[0])
 
 
 @contextlib.contextmanager

@@ -24,10 +24,9 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--set",
         action="append",
-        nargs="+",
         default=[],
         metavar="NAME=VALUE",
-        help="any of the settings that `dtof settings` lists",
+        help="one or more of the settings that `dtof settings` lists",
     )
 
 
@@ -39,7 +38,7 @@ def overrides(args: argparse.Namespace) -> dict[str, Any]:
     values = {} if args.preset is None else preset(args.preset)
     for path in args.settings:
         values |= read_settings_file(path)
-    return values | dict(parse_assignment(text) for group in args.set for text in group)
+    return values | dict(map(parse_assignment, args.set))
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

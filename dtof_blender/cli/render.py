@@ -65,7 +65,7 @@ def run(args: argparse.Namespace) -> None:
                 console.say(f"Rendering frame {number}: it is missing")
             return shots
 
-        with Job(export, frames, tracer=tracer, warn=console.warn) as job:
+        with folder, Job(export, frames, tracer=tracer, warn=console.warn) as job:
             written = _write_frames(job, folder, console)
     kept = f" and kept {len(frames) - written}" * (written < len(frames))
     console.say(f"Rendered {written} frame{'s' * (written != 1)}{kept} in {clock(time.monotonic() - began)}")
