@@ -56,15 +56,15 @@ def _look_up(table: np.ndarray, angle: np.ndarray) -> tuple[np.ndarray, ...]:
     )
 
 
-def _spread_mean(table: np.ndarray, middle: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of the response and of its slope over a box of three spans, from the box's corners."""
-    spans = np.maximum(np.abs(spans), _LEAST_SPREAD)
-    mean, slope = np.zeros((2, len(middle)))
+def _spread_mean(table: np.ndarray, middle: np.ndarray, spans: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The mean response over a box of three spans, and its derivatives by the middle and the first span."""
+    sizes = np.maximum(np.abs(spans), _LEAST_SPREAD)
+    sums = np.zeros((3, len(middle)))
     for x, y, z in product((-1, 1), repeat=3):
-        _, _, second, third = _look_up(table, middle + (x * spans[0] + y * spans[1] + z * spans[2]) / 2)
-        mean += x * y * z * third
-        slope += x * y * z * second
-    return mean / spans.prod(axis=0), slope / spans.prod(axis=0)
+        _, _, second, third = _look_up(table, middle + (x * sizes[0] + y * sizes[1] + z * sizes[2]) / 2)
+        sums += x * y * z * np.array([third, second, x / 2 * second])
+    mean, by_middle, by_ends = sums / sizes.prod(axis=0)
+    return mean, by_middle, (by_ends - mean / sizes[0]) * np.sign(spans[0]) * (sizes[0] > _LEAST_SPREAD)
 
 
 def predict(waves: Modulation, tap: Tap, exposure: float, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -83,7 +83,7 @@ def predict(waves: Modulation, tap: Tap, exposure: float, state: np.ndarray) -> 
     m2 = m0 / 4 - 2 * (ends[2] - across[3]) / sweep**2
     d0, d1, d2 = across[0], (ends[0] - m0) / sweep, across[0] / 4 - 2 * m1 / sweep
     if spread:
-        m0, d0 = _spread_mean(table, middle, np.array([sweep, *spread]))
+        m0, d0, d1 = _spread_mean(table, middle, np.array([sweep, *spread]))
     m0, m2 = m0 + mean, m2 + mean / 12
 
     # Within one exposure, e^(gx) is taken to second order.
