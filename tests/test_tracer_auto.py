@@ -70,7 +70,7 @@ def test_the_standard_error_is_calibrated(settings):
 def test_a_noise_threshold_is_met_with_fewer_paths():
     settings = Settings(samples=4096, noise_threshold=1.0, pass_standard_error=True)
     raw = renderer().render(box(size=48), settings)
-    assert raw.statistics["paths"] < 0.5 * 4096 * 48**2
+    assert raw.statistics["samples"] < 0.5 * 4096
     assert np.mean(raw.images["VelocityStdError"] <= 1.0) > 0.95
     assert np.mean(np.abs(velocity(raw.images, settings) - converged()) < 1.0) > 0.85
 

@@ -70,7 +70,7 @@ class Launcher:
     """Traces paths for cells. A cell is one replicate of one pixel, with a sequence of points of its own."""
 
     def __init__(self, tick: Callable[[float], None]) -> None:
-        self.tick, self.paths = tick, 0
+        self.tick, self.paths, self.work = tick, 0, 0.0
 
     def run(
         self,
@@ -119,6 +119,7 @@ class Launcher:
             dr.eval(totals)
             self.tick(running)
             running = sweep.work * len(lanes)
+            self.work += running
             self.paths += len(lanes) * len(tracer.instants)
         dr.sync_thread()
         self.tick(running)

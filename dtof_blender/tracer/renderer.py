@@ -92,7 +92,8 @@ class _Rendering:
             self.images[name][band] = image
 
     def _raw(self) -> Raw:
-        statistics = {"paths": self.launcher.paths, "kernels_compiled": self.compiled}
+        samples = self.launcher.work / (len(self.exposures) * self.shape[0] * self.shape[1])
+        statistics = {"paths": self.launcher.paths, "samples": samples, "kernels_compiled": self.compiled}
         return Raw(dict(self.images), tuple(self.warnings), statistics)
 
     def _tick(self, work: float, preview: Callable[[], Raw] | None = None) -> None:
@@ -165,7 +166,7 @@ class _Rendering:
     def _sketch(self, bands: list[slice]) -> Raw:
         """A first picture, of direct light alone with one sample a pixel. It is no part of the result."""
         if "Intensity" not in self.images:
-            paths = self.launcher.paths
+            spent = self.launcher.paths, self.launcher.work
             for band in bands:
                 pixels = self._pixels(band)
                 sketches = [
@@ -176,7 +177,7 @@ class _Rendering:
                 for sketch in sketches:
                     sketch.sample(np.ones(pixels.size))
                 self._store(band, tile.images())
-            self.launcher.paths = paths
+            self.launcher.paths, self.launcher.work = spent
         return self._raw()
 
     def run(self) -> Raw:

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..settings import Settings
 from .exposure import Exposure, Integrator
-from .pilot import blur
 from .standard_error import REPLICATES, standard_error
 
 FIRST_ROUND = 16  # paths a pixel
@@ -39,7 +38,7 @@ class Tile:
         return named
 
     def _error(self) -> np.ndarray:
-        return standard_error(self._named(lambda each: each.images()), self.settings).reshape(self.shape)
+        return standard_error(self._named(lambda each: each.images()), self.shape, self.settings)
 
     def images(self) -> dict[str, np.ndarray]:
         named = self._named(lambda each: each.images())
@@ -51,12 +50,6 @@ class Tile:
         if self.settings.pass_standard_error:
             images["VelocityStdError"] = self._error()
         return images
-
-    def _unconverged(self) -> np.ndarray:
-        """A pixel goes on if it or its neighbourhood is too noisy, since its own estimate may be lucky."""
-        variance = np.nan_to_num(self._error(), posinf=1e9) ** 2
-        limit = self.settings.noise_threshold**2
-        return ((variance > limit) | (blur(np.minimum(variance, 4 * limit)) > limit)).ravel()
 
     def _round_size(self) -> int:
         """Rounds depend on the settings alone, so that watching a render does not change it."""
@@ -84,5 +77,5 @@ class Tile:
             self.samples_done += size
             pace = (time.monotonic() - began) / size
             if self.settings.noise_threshold:
-                wanted = self._unconverged()
+                wanted = self._error().ravel() > self.settings.noise_threshold
             on_round()
