@@ -24,7 +24,6 @@ CAMERA = {
     "pass_multipath": True,
     "pass_object_index": True,
     "pass_normal": True,
-    "samples": 32,
 }
 
 
