@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import atexit
 import difflib
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -177,10 +178,21 @@ def _property(name: str, spec: Spec) -> Any:
     return bpy.props.FloatProperty(min=spec.low, max=spec.high, precision=precision, step=step, **common)
 
 
+def callback(function: Any) -> Any:
+    """Mark a property's callback, which the bpy 4.2 module never releases.
+
+    Through its globals it would hold bpy, which then crashes at exit. Python clears those of a living module.
+    """
+    function.module = sys.modules[function.__module__]
+    return function
+
+
+@callback
 def _stamp(group: Any, _context: Any) -> None:
     group.format_version = max(group.format_version, FORMAT_VERSION)
 
 
+@callback
 def _stamp_and_list_passes(group: Any, context: Any) -> None:
     _stamp(group, context)
     for scene in bpy.data.scenes:
