@@ -51,7 +51,7 @@ class Farm(contextlib.ExitStack):
         return workers
 
     def _dask(self, *arguments):
-        command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+        command = [sys.executable, "-Pm", "dask", *arguments, *LOOPBACK]
         return self.enter_context(started(command, PYTHONPATH=f"{self.folder}{os.pathsep}{ROOT}"))
 
     def _read_address(self):
@@ -132,6 +132,27 @@ def test_a_useless_cluster_ends_the_job_with_the_cause(farm, monkeypatch, fault)
         assert eventually(lambda: ticket.done)
         with pytest.raises(DopplerToFError, match=f"^Frame 4: .*{cause.get(fault, fault)}"):
             ticket.result()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("where", ["scheduler", "worker"])
+def test_a_cluster_without_the_package_says_to_install_it(farm, where):
+    (worker,) = farm.add_workers(1)
+    hidden_from = {"scheduler": farm.scheduler, "worker": worker}[where].pid
+    (farm.folder / "dtof_blender.py").write_text(f"""
+import os, sys
+if os.getpid() == {hidden_from}:
+    raise ModuleNotFoundError("No module named 'dtof_blender'")
+sys.path.remove({str(farm.folder)!r})
+del sys.modules["dtof_blender"]
+import dtof_blender
+""")
+    with contextlib.closing(client.Cluster(farm.address)) as cluster:
+        ticket = cluster.submit(wall_frame(), QUICK)
+        assert eventually(lambda: ticket.done)
+        with pytest.raises(DopplerToFError, match="Install dtof-blender"):
+            ticket.result()
+    assert worker.poll() is None
 
 
 @pytest.mark.parametrize("address", ["", "nonsense://127.0.0.1:{port}", "tcp://127.0.0.1:{port}"])

@@ -9,6 +9,7 @@ from __future__ import annotations
 import contextlib
 import itertools
 import logging
+import pkgutil
 import queue
 import threading
 import time
@@ -146,7 +147,10 @@ class Cluster:
         self.bytes_sent.append(len(packet))
         cause = ""
         try:
-            arguments = (self._job, __version__, self._threads or self._present[address])
+            # A worker that is sent a task which it cannot import shuts down, so ask with Python's own tools.
+            if not kept and (version := self._version(address)) != __version__:
+                return "unfit", f"It has Doppler ToF {version}: install {__version__}"
+            arguments = (self._job, self._threads or self._present[address])
             data = self._client.scatter(packet, workers=[address], hash=False, direct=False, timeout=2)
             future = self._client.submit(remote.trace, *arguments, data, workers=[address], pure=False)
             while address in self._present and not self._closed.is_set():
@@ -157,6 +161,9 @@ class Cluster:
                 return "unfit", f"Install dtof-blender {__version__} on the scheduler and on every worker"
             cause = f" ({type(error).__name__})"
         return "lost", f"Frame {task.frame.number}: lost the worker at {address}{cause}"
+
+    def _version(self, address: str) -> str:
+        return self._client.run(pkgutil.resolve_name, "dtof_blender:__version__", workers=[address])[address]
 
     def _settle(self, address: str, task: _Task, kind: str, content: Any) -> None:
         """Finish a task, or queue it again."""

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass, field
 from typing import Any
 
-from .. import __version__, codec
+from .. import codec
 from ..errors import DopplerToFError
 from ..worker import Options, Worker
 from ..worker.client import IDLE_SECONDS
@@ -26,13 +26,11 @@ class _Visit:
 _visits: dict[str, _Visit] = {}
 
 
-def trace(job: str, version: str, threads: int, packet: bytes) -> tuple[str, Any]:
+def trace(job: str, threads: int, packet: bytes) -> tuple[str, Any]:
     """Trace the frame in a packet of `client`'s. The answer is one of
 
     done, the raw images | forgot (send every part) | unfit, why | lost, how | failed, why
     """
-    if version != __version__:
-        return "unfit", f"It has Doppler ToF {__version__}: install {version}"
     for other, visit in list(_visits.items()):
         if other != job and visit.idle_since and time.monotonic() - visit.idle_since > IDLE_SECONDS:
             leave(other)  # its client was killed

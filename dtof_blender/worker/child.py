@@ -39,6 +39,9 @@ class Child:
         # Whatever Mitsuba prints must not land among the packets.
         self.output = open(os.dup(1), "wb")  # noqa: SIM115
         os.dup2(2, 1)
+        # On Windows, loading a DLL can block while a thread waits on standard input.
+        self.input = open(os.dup(0), "rb")  # noqa: SIM115
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
         self.requests: queue.SimpleQueue[tuple[Any, ...]] = queue.SimpleQueue()
         self.parts: dict[str, Any] = {}
         self.renderer: Any = None
@@ -50,7 +53,7 @@ class Child:
         """Queue the parent's requests, and end the process as soon as the parent has gone."""
         cancel = threading.Event()
         try:
-            with open(0, "rb") as stream:
+            with self.input as stream:
                 while True:
                     kind, *arguments = codec.decode(pipe.read(stream))
                     if kind == "cancel":
