@@ -107,9 +107,10 @@ def test_the_render_result_and_the_compositor_are_kept(scene, tmp_path):
     tree.links.new(layers.outputs["Normal"], viewer.inputs[0])
     result = bpy.data.images["Render Result"]
     slots = len(result.render_slots)
-    scenes.export()
+    for _ in range(2):
+        scenes.export()
     assert [link.from_socket.name for link in viewer.inputs[0].links] == ["Normal"]
-    assert (len(result.render_slots), result.render_slots.active_index) == (slots, 0)
+    assert (len(result.render_slots), result.render_slots.active_index) == (slots + 1, 0)
     result.save_render(str(tmp_path / "after.exr"))
     assert np.array_equal(
         OpenEXR.File(str(tmp_path / "after.exr")).channels()["RGBA"].pixels[..., 1], picture

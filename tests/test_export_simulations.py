@@ -153,6 +153,18 @@ def test_a_frame_does_not_depend_on_those_exported_before(scene, user_frame):
     assert by_engine(range(11, 15)) == expected
 
 
+def test_an_animation_costs_a_bounded_number_of_steps_per_frame(scene):
+    falling_box(scene)
+    falling_cloth()
+    emitter(count=20)
+    exporter, steps = Exporter(), []
+    bpy.app.handlers.frame_change_post.append(lambda _, graph: steps.append(graph.mode))
+    for number in range(1, 41):
+        exporter.export(scene, number, Settings())
+    bpy.app.handlers.frame_change_post.pop()
+    assert steps.count("VIEWPORT") < 8 * 40
+
+
 def test_an_edit_to_a_simulation_is_not_missed(scene):
     falling_box(scene)
     exporter = Exporter()

@@ -28,8 +28,7 @@ class Batches:
     def of(self, group: Group, mesh: Mesh, transforms: Transforms, labels: np.ndarray) -> Iterator[Batch]:
         """One batch for each number of keys, so that what is still stays apart from what moves."""
         rows = np.array(group.rows)
-        needs = np.where(transforms.moves[rows], transforms.segments[rows], -1)
-        valid = transforms.valid[rows]
+        needs, valid = transforms.segments[rows], transforms.valid[rows]
         for need in sorted(set(needs[valid].tolist())):
             chosen = np.flatnonzero(valid & (needs == need))
             names = group.properties[0] if group.properties else ()

@@ -56,24 +56,25 @@ class Census:
         self._meshes, self._materials, self._notes = meshes, materials, notes
         self._override = depsgraph.view_layer_eval.material_override
         self._shape_counts: Counter[str] = Counter()
-        self.rows: dict[Identity, int] = {}
+        self.identities: list[Identity] = []
         self.owners: list[str] = []  # by row: the scene's object that it belongs to
-        self.matrices: list[Any] = []
+        self.places: list[int] = []  # by row: among the dependency graph's instances
         self.groups: dict[Hashable, Group] = {}
         self.lamps: dict[int, LampSource] = {}
         self.shapes: list[Shape | None] = []  # by row
 
         wanted, kinds = self._survey(depsgraph), {}
-        for identity, instance in identified(depsgraph):
-            kind = wanted.get(identity)
-            if kind is None:
+        for place, instance in enumerate(depsgraph.object_instances):
+            if place not in wanted:
                 continue
+            identity, kind = wanted[place]
             if kind not in kinds:
                 kinds[kind] = self._describe(instance)
             owner, member = kinds[kind]
-            row = self.rows[identity] = len(self.owners)
+            row = len(self.owners)
+            self.identities.append(identity)
             self.owners.append(owner)
-            self.matrices.append(instance.matrix_world.copy())
+            self.places.append(place)
             self.shapes.append(member.shape if isinstance(member, Group) else None)
             if isinstance(member, LampSource):
                 self.lamps[row] = member
@@ -82,19 +83,19 @@ class Census:
             if member.needs_properties:
                 member.properties.append(materials.instance_properties(instance, member.materials))
 
-    def _survey(self, depsgraph: Any) -> dict[Identity, Hashable]:
-        """The kind of each instance to export. Refuses too many triangles before any is read."""
-        wanted: dict[Identity, Hashable] = {}
+    def _survey(self, depsgraph: Any) -> dict[int, tuple[Identity, Hashable]]:
+        """The instances to export, by place. Refuses too many triangles before any is read."""
+        wanted: dict[int, tuple[Identity, Hashable]] = {}
         costs: dict[Hashable, tuple[str, int | None]] = {}
         by_owner: Counter[str] = Counter()
         left = limits.max_triangles()
-        for identity, instance in identified(depsgraph):
+        for place, (identity, instance) in enumerate(identified(depsgraph)):
             kind = _kind(identity, instance)
             if kind not in costs:
                 costs[kind] = self._cost(instance, depsgraph.view_layer)
             owner, triangles = costs[kind]
             if triangles is not None:
-                wanted[identity] = kind
+                wanted[place] = identity, kind
                 by_owner[owner] += triangles
                 left -= triangles
                 if left < 0:

@@ -11,7 +11,8 @@ import numpy as np
 from ...frame import Track
 from .clock import Clock
 
-KEY_TOLERANCE = 1e-3  # how far a track may leave its curve, over the distance covered in an exposure
+KEY_TOLERANCE = 3e-3  # how far a track may leave its curve, over the distance covered in an exposure
+WITNESSES = 256
 MAX_KEYS = 1024
 MAX_TRACK_BYTES = 2**30
 
@@ -36,7 +37,9 @@ class Curve:
         total = base.copy()
         for i in near[1:]:
             others = (self.times[j] for j in near if j != i)
-            total += (self.values[i] - base) * math.prod((time - t) / (self.times[i] - t) for t in others)
+            change = self.values[i] - base
+            change *= math.prod((time - t) / (self.times[i] - t) for t in others)
+            total += change
         return total
 
     def take(self, rows: np.ndarray) -> Curve:
@@ -50,17 +53,25 @@ class Curve:
         """How far each row gets from its start."""
         return np.max([size(values - self.values[0]) for values in self.values[1:]], axis=0)
 
+    def travel(self, exposure: float) -> np.ndarray:
+        """How far each row goes in one exposure."""
+        return self.steps().sum(axis=0, dtype=np.float64) * min(exposure / self.times[-1], 1.0)
+
     def stride(self, exposure: float) -> np.ndarray:
         """The length that errors are measured against: an exposure's travel, or less for what circles."""
-        return np.minimum(self.steps().sum(axis=0) * min(exposure / self.times[-1], 1.0), self.extent())
+        return np.minimum(self.travel(exposure), self.extent())
 
     def segments(self, clock: Clock, slack: np.ndarray) -> np.ndarray:
         """How many straight pieces per exposure each row needs; 0 if one line does for the whole capture."""
         if len(self.times) == 2:
             return np.zeros(len(slack), int)
+        if self.values[0].shape[1] > 4 * WITNESSES:
+            return self._witnesses().segments(clock, slack)
         inside = sorted({*(t for t in self.times if t < clock.duration), clock.duration / 2, clock.duration})
         path = Curve(inside, [self.at(time) for time in inside])
-        tolerance = KEY_TOLERANCE * path.stride(clock.exposure) + slack
+        # What circles needs shorter pieces than its stride suggests, for its speed to be right.
+        stride, travel = path.stride(clock.exposure), path.travel(clock.exposure)
+        tolerance = KEY_TOLERANCE * stride * stride / np.maximum(travel, 1e-300) + slack
         needed, count = np.full(len(slack), -1), 0
         while (needed < 0).any():
             step = clock.exposure / count if count else clock.duration
@@ -71,6 +82,16 @@ class Curve:
             needed[(needed < 0) & (error <= tolerance)] = count
             count = 2 * count or 1
         return needed
+
+    def _witnesses(self) -> Curve:
+        """The components that go farthest and bend most. They decide for a whole mesh, at less cost."""
+        first, travel = self.values[0], self.values[-1] - self.values[0]
+        bend = np.zeros_like(travel)
+        for time, values in zip(self.times[1:-1], self.values[1:-1], strict=True):
+            np.maximum(bend, np.abs(values - first - travel * float(time / self.times[-1])), out=bend)
+        scores = (bend.max(axis=0), np.abs(travel).max(axis=0))
+        columns = np.concatenate([np.argpartition(score, -WITNESSES)[-WITNESSES:] for score in scores])
+        return Curve(self.times, [values[:, columns] for values in self.values])
 
     def _off_chord(self, time: float, step: float) -> np.ndarray:
         key, share = divmod(time / step, 1.0)

@@ -26,7 +26,7 @@ from .notes import Notes
 from .render_graph import grease_pencils, with_render_graph
 from .sampler import Sampler, go_to
 from .simulations import Simulations
-from .transforms import LEVER, Transforms
+from .transforms import LEVER, STILL, Transforms
 
 
 class Exporter:
@@ -75,7 +75,7 @@ class Exporter:
                 return self._frame(engine, depsgraph, clock, notes)
 
         with _time_restored(scene, lambda whole, part: scene.frame_set(whole, subframe=part)):
-            clock = replace(clock, reach=self._simulations.run(scene, view_layer, clock, notes))
+            clock = replace(clock, reach=self._simulations.run(scene, view_layer, engine, clock, notes))
             return work(engine, depsgraph) if engine else with_render_graph(scene, view_layer, work)
 
     def _frame(self, engine: Any, depsgraph: Any, clock: Clock, notes: Notes) -> Frame:
@@ -91,7 +91,7 @@ class Exporter:
         library, material_warnings = materials.library(), list(materials.warnings)
 
         # How it moves.
-        transforms = Transforms(sampler, clock, unit, [*census.owners, lens.evaluated.name], notes)
+        transforms = Transforms(census, lens.evaluated.name, sampler, clock, unit, notes)
         names = _object_names(depsgraph.scene, census)
         batches = tuple(self._moving_batches(census, sampler, transforms, clock, names, notes))
         zoom = fit(lambda time: sampler.at(time).window[None], clock, LEVER)
@@ -110,7 +110,7 @@ class Exporter:
         for group in sorted(census.groups.values(), key=lambda group: group.shape.key):
             shape, row = group.shape, group.rows[0]
             placement = np.nan_to_num(transforms.start[row])
-            mesh = deformed(shape, sampler, clock, placement, bool(transforms.moves[row]), notes)
+            mesh = deformed(shape, sampler, clock, placement, transforms.segments[row] != STILL, notes)
             sampler.release(shape)
             if not np.isfinite(shape.pose.points).all():
                 notes.add(shape.name, "faces whose vertices are not numbers are left out")

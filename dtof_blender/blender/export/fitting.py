@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
@@ -17,7 +18,10 @@ from .curve import KEY_TOLERANCE, Curve, size
 
 EPSILON = 2.0**-24
 MIDDLE = 0.447  # off centre, so that whole turns and symmetric wiggles do not pass for straight lines
-STRAIGHT = 4e-3  # a bend, over the distance covered, up to which three samples are enough
+STRAIGHT = 5e-3  # a bend, over the distance covered, up to which three samples are enough
+MISS = 3e-3  # the same for a new sample, by which the curve without it may miss it
+CORNER = 0.1  # and at a sharp corner, once the intervals there are shorter than
+CORNER_FRAMES = 1 / 64
 MAX_SAMPLES = 257
 FINEST = 1 / 256  # of the window
 JITTER = 1e-4  # metres; roughness below this that no curve fits comes from a solver, and is not motion
@@ -47,10 +51,21 @@ class Motion:
         self.imprecise = self.moves.copy()
 
     def at(self, time: float) -> np.ndarray:
+        if self.pieces and len(self.pieces[-1][0]) == len(self.start) and self.moves.all():
+            return self.pieces[-1][1].at(time)
         values = self.start.astype(np.float64)
         for rows, curve in self.pieces:
             values[rows] = curve.at(time)
         return values if self.moves.all() else np.where(self.moves[:, None], values, self.start)
+
+    def take(self, rows: np.ndarray) -> Motion:
+        """The curves of some rows, given in rising order."""
+        part = Motion(self.start[rows])
+        for members, curve in self.pieces:
+            if (chosen := np.isin(members, rows)).any():
+                part.pieces.append((np.searchsorted(rows, members[chosen]), curve.take(chosen)))
+        part.moves = self.moves[rows]
+        return part
 
     def assign(self, rows: np.ndarray, curve: Curve, segments: np.ndarray) -> None:
         if len(rows):
@@ -146,8 +161,8 @@ class _Fit:
         self.refine(rows[~gentle & ~np.isnan(travel)])
 
     def refine(self, rows: np.ndarray) -> None:
-        times = self.inside
-        intervals = list(zip(times, times[1:], strict=False))
+        times, last_worst = self.inside, np.full(len(rows), np.inf)
+        intervals = list(pairwise(times))
         while len(rows):
             splits = [split for interval in intervals for split in self.split(*interval)]
             if not splits or len(times) + len(splits) > MAX_SAMPLES:
@@ -156,18 +171,25 @@ class _Fit:
             coarse, times = self.sampled(times, rows), sorted(times + [middle for _, middle, _ in splits])
             curve = self.sampled(times, rows)
             errors = np.array([size(self.read(middle)[rows] - coarse.at(middle)) for _, middle, _ in splits])
-            misses = errors > KEY_TOLERANCE * curve.stride(self.clock.exposure) + 3 * self.noise[rows]
-            gone, worst = np.isnan(errors).any(axis=0), errors.max(axis=0)
+            worst, stride = errors.max(axis=0), curve.stride(self.clock.exposure)
+            misses = errors > MISS * stride + 3 * self.noise[rows]
+            gone = np.isnan(worst)
             fits = ~misses.any(axis=0) & ~gone
-            rough = (len(splits) >= 8) & (misses.mean(axis=0) > 0.5) & (worst * self.metres[rows] < JITTER)
+
+            # Halving cuts the error of a smooth curve sixteenfold. Jitter and corners resist it.
+            stalls = ~fits & (worst > last_worst / 4)
+            rough = stalls & (worst * self.metres[rows] < JITTER)
+            is_fine = max(b - a for a, _, b in splits) * self.clock.fps < CORNER_FRAMES
+            fits |= stalls & ~rough & is_fine & (worst < CORNER * stride)
             self.motion.lost[rows[gone]] = True
             self.noise[rows[rough]] = worst[rough]
             self.settle(rows, curve, fits)
             self.settle(rows, Curve(times[:: len(times) - 1], curve.values[:: len(times) - 1]), rough)
+
             going = ~(gone | fits | rough)
             missed = (split for split, miss in zip(splits, misses, strict=True) if miss[going].any())
             intervals = [half for a, middle, b in missed for half in ((a, middle), (middle, b))]
-            rows = rows[going]
+            rows, last_worst = rows[going], worst[going]
 
     def split(self, a: float, b: float) -> Iterator[tuple[float, float, float]]:
         middle = self.clock.snap((a + b) / 2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import bpy
@@ -31,6 +32,10 @@ class Shape:
     velocity: np.ndarray | None  # the attribute
     may_deform: bool
     stack: frozenset[str]  # its modifiers' types, and "LINKED" if one of them follows another object
+
+    @cached_property
+    def radius(self) -> float:
+        return float(np.abs(self.mesh.positions.values).max()) if self.mesh else 0.0
 
 
 @dataclass(eq=False)

@@ -34,8 +34,8 @@ class Notes:
             ),
             (
                 motion.imprecise,
-                "its velocity may be off by more than 1%, as Blender's numbers are too coarse for its "
-                "motion; bring it nearer to the origin and to frame 0, or shorten the exposure",
+                "its velocity may be off by more than 1%, as its motion is jerky or too fine for Blender's "
+                "numbers; it helps to be near the origin and near frame 0",
             ),
         ):
             for row in np.flatnonzero(flags).tolist():

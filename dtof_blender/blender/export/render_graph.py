@@ -1,7 +1,7 @@
 """The scene as a final render evaluates it, whatever its engine.
 
 Blender builds that dependency graph only for a render engine. So a private engine, which draws nothing,
-stands in for the scene's own during one call of the render operator, and all traces of it are undone.
+stands in for the scene's own during one call of the render operator, which leaves the scene as it was.
 """
 
 from __future__ import annotations
@@ -16,6 +16,7 @@ from ...errors import DopplerToFError
 
 Result = TypeVar("Result")
 _ENGINE = "DOPPLER_TOF_EXPORT"
+_SPARE_SLOT = "Doppler ToF Export"
 _RENDER_HANDLERS = ("init", "pre", "post", "stats", "write", "complete", "cancel")
 
 
@@ -119,11 +120,11 @@ def _spare_render_slot() -> Iterator[None]:
                 bpy.data.images.remove(made)
         return
     slots, active = image.render_slots, image.render_slots.active_index
-    slots.new()
-    slots.active_index = len(slots) - 1
+    names = [slot.name for slot in slots]
+    if _SPARE_SLOT not in names:  # it has to stay: a script cannot remove the slot last rendered to
+        slots.new(name=_SPARE_SLOT)
+    slots.active_index = [*names, _SPARE_SLOT].index(_SPARE_SLOT)
     try:
         yield
     finally:
-        with bpy.context.temp_override(edit_image=image):
-            bpy.ops.image.remove_render_slot()
         slots.active_index = active

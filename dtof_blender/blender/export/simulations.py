@@ -122,9 +122,9 @@ class Simulations:
     def __init__(self) -> None:
         self._filled_to = self._last_number = -math.inf
         self._states: dict[tuple[str, int], Any] = {}
-        self.replay = range(0)  # frames that the render's own dependency graph must step through
+        self.replay: list[int] = []  # frames that the render's own dependency graph must step through
 
-    def run(self, scene: Any, view_layer: Any, clock: Clock, notes: Notes) -> float:
+    def run(self, scene: Any, view_layer: Any, engine: Any, clock: Clock, notes: Notes) -> float:
         """Fill the caches past a frame, which may move the scene. Returns the seconds known beyond it."""
         found = _find(scene, view_layer, notes)
         for simulation in found:
@@ -132,7 +132,10 @@ class Simulations:
                 text = f"ends at frame {end} and has no motion from there on: let it end later, and bake it"
                 simulation.note(notes, text)
         live = [simulation for simulation in found if not simulation.is_baked]
-        follows, self._last_number, self.replay = clock.number > self._last_number, clock.number, range(0)
+        follows, self._last_number = clock.number > self._last_number, clock.number
+        # A particle in its last frame of life moves rightly only if the frame before has been evaluated.
+        has_particles = any(simulation.what == "particle" for simulation in found)
+        self.replay = [clock.number - 1] if has_particles else []
         if not live:
             return math.inf
         if clock.remap != 1 and (unbaked := [simulation for simulation in live if simulation.cache]):
@@ -146,12 +149,14 @@ class Simulations:
                 simulation.note(notes, "cannot be run for this render, and may be wrong unless you bake it")
         ahead = math.ceil(clock.window * clock.fps) + LOOKAHEAD
         if can_step:
-            self._fill(scene, view_layer, live, clock.number + ahead, follows)
+            self._fill(scene, view_layer, engine, live, clock.number + ahead, follows)
         if left := [s for s in live if s.runs_in_renders and not (can_step and s.in_viewport)]:
-            self.replay = range(min(simulation.start for simulation in left), clock.number + ahead + 1)
+            self.replay[:0] = range(min(simulation.start for simulation in left), clock.number + ahead + 1)
         return ahead / clock.fps
 
-    def _fill(self, scene: Any, view_layer: Any, live: list[_Simulation], until: int, follows: bool) -> None:
+    def _fill(
+        self, scene: Any, view_layer: Any, engine: Any, live: list[_Simulation], until: int, follows: bool
+    ) -> None:
         view_layer.update()  # also makes its dependency graph the active one, which alone runs everything
         # Going back to the user's frame must not leave a gap in the caches.
         needed, start = max(until, scene.frame_current + 1), min(simulation.start for simulation in live)
@@ -168,6 +173,8 @@ class Simulations:
                 simulation.owner.update_tag()
             else:
                 simulation.cache.frame_step = simulation.cache.frame_step  # any edit marks it as outdated
+        if engine and stale:
+            engine.frame_set(start, 0.0)  # its graph would answer those edits later, by emptying the caches
         # End on the last frame: a new dependency graph drops the particles cached after its first one.
         last = int(self._filled_to)
         for frame in range(start if stale else last, last + 1):

@@ -2,53 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from functools import lru_cache
-
 import numpy as np
 
 from ...frame import Track
+from .census import Census
 from .clock import Clock
 from .curve import keyed, size
 from .fitting import fit
 from .notes import Notes
 from .sampler import Sampler
 
-LEVER = 10.0  # metres from its origin at which an error in an object's rotation is judged
+LEVER = 10.0  # metres from a camera or lamp at which an error in its direction is judged
+STILL = -1
 
 
 class Transforms:
-    """Object space to world metres, by row. Turning and shifting are fitted apart: they round differently."""
+    """Object space to world metres, for each row of the census and then the camera.
+
+    Turning and shifting are fitted apart, since they round differently.
+    """
 
     def __init__(
-        self, sampler: Sampler, clock: Clock, unit: float, names: Sequence[str], notes: Notes
+        self, census: Census, camera: str, sampler: Sampler, clock: Clock, unit: float, notes: Notes
     ) -> None:
         self._clock, self._unit = clock, unit
         self.start = sampler.at(0.0).matrices.astype(np.float64) * unit
         self.valid = ~np.isnan(self.start[:, 0, 0])
 
         def matrices(time: float) -> np.ndarray:
-            return np.where(self.valid[:, None, None], sampler.at(time).matrices, np.float32(0))
+            found = sampler.at(time).matrices
+            return found if self.valid.all() else np.where(self.valid[:, None, None], found, np.float32(0))
 
-        scale = np.maximum(size(matrices(0.0)[..., :3].reshape(-1, 9)), 1e-12)
-        self._turn = fit(lambda time: matrices(time)[..., :3].reshape(-1, 9), clock, LEVER / scale)
+        radii = np.array([shape.radius * unit if shape else 0.0 for shape in (*census.shapes, None)])
+        scales = np.maximum(size(matrices(0.0)[..., :3].reshape(-1, 9)), 1e-12)
+        levers = np.where(radii > 0, radii, LEVER / scales)
+        self._turn = fit(lambda time: matrices(time)[..., :3].reshape(-1, 9), clock, levers)
         self._shift = fit(lambda time: matrices(time)[..., 3], clock, unit)
+
+        names = [*census.owners, camera]
         for motion in (self._turn, self._shift):
             notes.add_motion(motion, names.__getitem__)
         for row in np.flatnonzero(~self.valid):
             notes.add(names[row], "its transform is not a number, so it is left out")
-        self.moves = self._turn.moves | self._shift.moves
-        self.segments = np.maximum(self._turn.segments, self._shift.segments)
-        self._at = lru_cache(maxsize=None)(self._evaluate)
+        moves, segments = self._turn.moves | self._shift.moves, (self._turn.segments, self._shift.segments)
+        self.segments = np.where(moves, np.maximum(*segments), STILL)
+        self._tracks = {count: self._keyed(count) for count in set(self.segments[moves].tolist())}
 
-    def _evaluate(self, time: float) -> np.ndarray:
-        parts = [self._turn.at(time).reshape(-1, 3, 3), self._shift.at(time)[..., None]]
-        return np.concatenate(parts, axis=2) * self._unit
+    def _keyed(self, segments: int) -> tuple[np.ndarray, Track]:
+        """All rows with that many segments, and their track."""
+        rows = np.flatnonzero(self.segments == segments)
+        turn, shift = self._turn.take(rows), self._shift.take(rows)
+
+        def matrices(time: float) -> np.ndarray:
+            return (
+                np.concatenate([turn.at(time).reshape(-1, 3, 3), shift.at(time)[..., None]], 2) * self._unit
+            )
+
+        return rows, keyed(matrices, segments, self._clock)
 
     def track(self, rows: np.ndarray) -> Track:
-        if not self.moves[rows].any():
+        """Of rows that have the same number of segments."""
+        if self.segments[rows[0]] == STILL:
             return Track.still(self.start[rows])
-        return keyed(lambda time: self._at(time)[rows], int(self.segments[rows].max()), self._clock)
+        members, track = self._tracks[self.segments[rows[0]]]
+        return Track(track.times, track.values.take(np.searchsorted(members, rows), axis=1))
 
     def pose(self, row: int) -> Track:
         """One row's track without its scale."""
