@@ -140,7 +140,8 @@ class Lamp:
     strength: Track  # (keys,) in the band, as Cycles counts it: watts, or W/m² for a sun
     modulated: bool = True
     phase_offset: float = 0.0  # radians of delay at the main frequency
-    radius: float = 0.0  # point and spot: of the sphere; sun: angular, in radians
+    radius: float = 0.0  # point and spot; sun: angular, in radians
+    sphere: bool = False  # point and spot: a true sphere, where Blender's Soft Falloff is a disk
     size: tuple[float, float] = (0.0, 0.0)  # area: full extents along X and Y
     elliptic: bool = False  # area
     cone: float = np.pi  # full angle in radians: a spot's size, an area lamp's spread

@@ -11,7 +11,6 @@ from mathutils import Vector
 DATA = Path(__file__).parent / "data"
 ROOM = json.loads((DATA / "room.json").read_text())
 REFERENCE = dict(np.load(DATA / "room.npz"))
-FPS = 24
 
 
 def _diffuse(name, albedo):
@@ -24,11 +23,11 @@ def _diffuse(name, albedo):
     return material
 
 
-def build():
+def build(fps=24):
     """A fresh scene whose frame 1 is the reference's exposure."""
     bpy.ops.wm.read_factory_settings(use_empty=True)
     scene = bpy.context.scene
-    scene.render.fps = FPS
+    scene.render.fps = fps
     scene.render.resolution_x, scene.render.resolution_y = ROOM["resolution"]
     view = ROOM["camera"]
     bpy.ops.object.camera_add(location=view["location"])
@@ -48,5 +47,5 @@ def build():
             for axis, (start, speed) in enumerate(zip(box["center"], box["velocity"], strict=True)):
                 cube.driver_add(
                     "location", axis
-                ).driver.expression = f"{start} + {speed} * (frame - 1) / {FPS}"
+                ).driver.expression = f"{start} + {speed} * (frame - 1) / {fps}"
     return scene

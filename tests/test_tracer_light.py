@@ -31,6 +31,7 @@ def corner_factor(a, b):
     [
         (lamp("point", (1, 1, 0), SPOT, 100), 100 / (4 * np.pi) / 2 / np.sqrt(2)),
         (lamp("point", (0, 1, 0), SPOT, 100, radius=0.5), 100 / (4 * np.pi) / 1.25),
+        (lamp("point", (0, 1, 0), SPOT, 100, radius=0.5, sphere=True), 100 / (4 * np.pi)),
         (lamp("spot", (0, 1, 0), SPOT, 100, cone=0.5, blend=0.2), 100 / (4 * np.pi)),
         (lamp("spot", (0, 1, 0), (1, 2, 0), 100, cone=0.5), 0.0),
         (lamp("area", (0, 1, 0), SPOT, 100, size=(2, 1)), 100 / 2 * 4 * corner_factor(1, 0.5)),

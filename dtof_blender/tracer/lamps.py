@@ -52,7 +52,7 @@ def _row(lamp: Lamp, time: float, origin: np.ndarray, frequency: float) -> list[
     elliptic = lamp.kind != "area" or lamp.elliptic
     area = half_x * half_y * (np.pi if elliptic else 4)
     delay = lamp.phase_offset / (2 * np.pi) * SPEED_OF_LIGHT / frequency
-    flags = [lamp.kind == "area", lamp.kind == "sun", elliptic, 0]
+    flags = [lamp.kind == "area", lamp.kind == "sun", elliptic, lamp.radius * lamp.sphere]
     return [
         *(pose[:, 3] - origin),
         intensity,
@@ -82,6 +82,11 @@ class _Seen:
         # A sun's wavefronts are planes, and its phase is zero on the one through its object.
         self.sun_length = dr.dot(p - position, self.axis)
         self.centre = dr.select(self.is_sun, -self.axis, position - p)
+        # A true sphere fills the same cone as a slightly larger disk.
+        self.sphere = rows[5].w
+        growth = dr.rcp(dr.maximum(1 - dr.square(self.sphere) / dr.squared_norm(self.centre), 1e-2))
+        self.intensity, self.area = self.intensity * growth, self.area * growth
+        self.half_x, self.half_y = self.half_x * dr.sqrt(growth), self.half_y * dr.sqrt(growth)
         faces_us = ~(self.is_area | self.is_sun)
         self.normal = dr.select(faces_us, -dr.normalize(self.centre), self.axis)
         self.x = dr.select(faces_us, dr.normalize(x - self.normal * dr.dot(self.normal, x) + 1e-9 * y), x)
@@ -93,6 +98,9 @@ class _Seen:
         spread = dr.maximum(cosine - dr.safe_sqrt(1 - cosine * cosine) * self.slope, 0)
         falloff = dr.select(self.is_area, spread, cosine * cone * cone * (3 - 2 * cone))
         squared = dr.maximum(distance * distance, 1e-12)
+        off_centre = dr.squared_norm(dr.cross(self.centre, direction))
+        to_sphere = dr.dot(self.centre, direction) - dr.safe_sqrt(dr.square(self.sphere) - off_centre)
+        distance = dr.select(self.sphere > 0, dr.abs(to_sphere), distance)
         return Arrival(
             direction,
             dr.select(self.is_sun, SUN_DISTANCE, distance),

@@ -1,0 +1,69 @@
+"""What the experiments share: rendering many heterodyne frequencies from one set of paths, and plotting."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from dtof_blender.frame import Frame
+from dtof_blender.sensor.waveforms import modulation
+from dtof_blender.settings import Settings
+from dtof_blender.taps import Tap
+from dtof_blender.tracer.exposure import Exposure
+from dtof_blender.tracer.launch import Launcher
+from dtof_blender.tracer.renderer import METHODS, Renderer
+from dtof_blender.tracer.stage import Stage
+
+from .scenes import box
+
+HETERODYNES = np.linspace(0, 1, 11)
+BOUNCES = {"diffuse": 3, "glossy": 3, "glass": 7}  # the paper's depths of 4 and 8
+
+
+@dataclass(frozen=True)
+class Lab:
+    size: int  # pixels a side
+    samples: int
+
+    def phasors(
+        self, kind: str, heterodynes: Sequence[float], area_lamp: bool = False, **changes: Any
+    ) -> np.ndarray:
+        """m(r, 0) − i·m(r, 90°) of a box, as (heterodynes, pixels). Monte Carlo unless told otherwise."""
+        defaults = {"integration": "monte_carlo", "samples": self.samples, "max_bounces": BOUNCES[kind]}
+        settings = Settings(light_intensity=0 if area_lamp else 50).updated(**defaults | changes)
+        taps = [Tap("", settings.frequency, r, psi) for r in heterodynes for psi in (0, np.pi / 2)]
+        stage = Stage(box(kind, self.size, area_lamp=area_lamp), settings)
+        exposure = Exposure(stage, taps, Launcher(lambda _: None), modulation(settings))
+        integrator = METHODS[settings.integration](exposure, np.arange(self.size**2), 1)
+        integrator.sample(np.full(self.size**2, settings.samples))
+        images = integrator.images()[:-1, 0]
+        return images[0::2] - 1j * images[1::2]
+
+    def noise(self, kind: str, heterodynes: Any = HETERODYNES, **changes: Any) -> np.ndarray:
+        """One render's error, from the difference of two. For an unbiased method that is all of it."""
+        a, b = (self.phasors(kind, heterodynes, seed=seed, **changes) for seed in (0, 1))
+        return (a - b) / np.sqrt(2)
+
+    def rmse(self, kind: str, heterodynes: Any = HETERODYNES, **changes: Any) -> np.ndarray:
+        """At each heterodyne frequency, over all pixels and all phases ψ."""
+        return np.sqrt(np.mean(np.abs(self.noise(kind, heterodynes, **changes)) ** 2, axis=1) / 2)
+
+
+def render(frame: Frame, settings: Settings) -> dict[str, np.ndarray]:
+    return {name: image.astype(float) for name, image in Renderer().render(frame, settings).images.items()}
+
+
+def panels(titles: Sequence[str], x_label: str, y_label: str, share_y: bool = True) -> tuple[Any, list[Any]]:
+    size = (max(3.4 * len(titles), 5), 3.2)
+    figure, axes = plt.subplots(
+        1, len(titles), figsize=size, sharey=share_y, squeeze=False, layout="constrained"
+    )
+    for each, title in zip(axes[0], titles, strict=True):
+        each.set(title=title, xlabel=x_label)
+        each.grid(alpha=0.3)
+    axes[0, 0].set_ylabel(y_label)
+    return figure, list(axes[0])
