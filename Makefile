@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BLENDER ?= blender
+# How to start it with a window: without a screen, `xvfb-run blender`.
+BLENDER_WINDOW ?= $(BLENDER)
 PYTEST_ARGS ?=
 
 RUN := .venv/bin/python
+SOURCE := __init__.py operators ui dtof_blender
 # Besides .venv, which has 4.5 on Python 3.11.
 OTHER_BLENDERS := 4.2 5.0 newest
 
@@ -28,12 +31,16 @@ test-versions: setup $(OTHER_BLENDERS:%=.venv-%/.ready)  ## Run the tests on bpy
 	done; test -z "$$failed" || { echo "Failed in:$$failed"; exit 1; }
 
 test-blender: extension  ## Install the zip in the Blender program, BLENDER=..., and test it there
-	BLENDER="$(BLENDER)" $(RUN) -m pytest -m "slow or not slow" tests/test_installed_*.py $(PYTEST_ARGS)
+	"$(BLENDER)" --version | head -n 1 | grep Blender
+	BLENDER="$(BLENDER)" BLENDER_WINDOW="$(BLENDER_WINDOW)" $(RUN) -m pytest -m slow tests/test_installed_*.py $(PYTEST_ARGS)
 
 lint: setup  ## Check style and types
 	$(RUN) -m ruff check .
 	$(RUN) -m ruff format --check .
-	$(RUN) tools/check_types.py
+	@# The root is a package whose name is that of the checkout, so mypy gets it under the extension's.
+	@copy=$$(mktemp -d) && mkdir $$copy/doppler_tof && cp -Rp $(SOURCE) $$copy/doppler_tof && cd $$copy && \
+		"$(CURDIR)/$(RUN)" -m mypy --config-file "$(CURDIR)/pyproject.toml" doppler_tof; \
+		status=$$?; rm -rf "$$copy"; exit $$status
 
 extension: setup  ## Build one zip for each platform into dist/
 	$(RUN) tools/build_extension.py

@@ -18,7 +18,7 @@ blend = folder / "demo.blend"
 
 properties.ensure_registered()
 scene = demo_scene.build()
-scene.camera.data.dtof.frequency_mhz = 30
+scene.camera.data.dtof.frequency_mhz = 100
 scene.dtof.samples = 128
 scene.view_layers[0].dtof.velocity_scale = 3
 scene.render.filepath = "//render/"

@@ -11,7 +11,8 @@ from ..dtof_blender.files import atomic
 from ..dtof_blender.presets import PRESETS, preset
 from ..dtof_blender.settings_file import read_settings_file, settings_text
 from ..ui.camera import DTOF_PT_presets
-from .base import PicksFile, Reporting, redraw
+from ..ui.layout import redraw
+from .base import PicksFile, Reporting
 
 
 def _apply(context: Any, values: dict[str, Any]) -> None:

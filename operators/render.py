@@ -10,7 +10,8 @@ from ..dtof_blender.blender.session import state
 from ..dtof_blender.errors import DopplerToFError
 from ..dtof_blender.job import WAIT_SECONDS
 from ..ui import view
-from .base import Reporting, redraw
+from ..ui.layout import redraw
+from .base import Reporting
 
 # Anything else could edit the scene, or undo it, between one frame's export and the next.
 _NAVIGATION = ("MOUSEMOVE", "INBETWEEN_MOUSEMOVE", "MIDDLEMOUSE", "WHEEL", "TRACKPAD", "WINDOW", "TIMER")

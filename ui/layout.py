@@ -26,21 +26,32 @@ class Panel:
 
 
 def fields(layout: Any, group: Any, *names: str, align: bool = False, heading: str = "") -> Any:
+    """A column of properties. A number's unit goes inside its field, where a narrow editor keeps it."""
     column = layout.column(align=align, heading=heading)
     for name in names:
-        column.prop(group, name)
+        described = group.bl_rna.properties[name]
+        if described.type not in ("INT", "FLOAT"):
+            column.prop(group, name)
+            continue
+        label, _, unit = described.name.removesuffix(")").partition(" (")
+        split = column.split(factor=0.4, align=True)
+        split.use_property_split = False
+        left = split.row()
+        left.alignment = "RIGHT"
+        left.label(text=label + " ")
+        split.prop(group, name, text=unit)
     return column
 
 
 def readout(layout: Any, rows: Mapping[str, str]) -> None:
-    """Values that follow from the settings, lined up with the fields."""
+    """Values that follow from the settings."""
     column = layout.box().column(align=True)
     for label, value in rows.items():
-        split = column.split(factor=0.45)
-        left = split.row()
-        left.alignment = "RIGHT"
-        left.label(text=label)
-        split.label(text=value, translate=False)
+        row = column.row()
+        row.label(text=label)
+        right = row.row()
+        right.alignment = "RIGHT"
+        right.label(text=value, translate=False)
 
 
 def messages(layout: Any, context: Any, texts: Iterable[str], icon: str = "ERROR") -> None:
@@ -52,3 +63,9 @@ def messages(layout: Any, context: Any, texts: Iterable[str], icon: str = "ERROR
         lines = textwrap.wrap(text, max(20, int((pixels - _MARGIN_PIXELS) / _CHARACTER_PIXELS)))
         for number, line in enumerate(lines):
             column.label(text=line, icon="BLANK1" if number else icon, translate=False)
+
+
+def redraw(context: Any) -> None:
+    for window in context.window_manager.windows:
+        for area in window.screen.areas:
+            area.tag_redraw()

@@ -35,7 +35,7 @@ class DTOF_PT_render(Panel, bpy.types.Panel):
     def fill(self, layout: Any, context: Any) -> None:
         fields(layout, context.scene.dtof, "device")
         layout.prop(context.scene.render, "filepath", text="Output")
-        _render_buttons(layout.row(align=True), "Write Frame", "Write Animation")
+        _render_buttons(layout.column(align=True), "Render Frame to EXR", "Render Animation to EXR")
         layout.operator("dtof.check_scene", icon="VIEWZOOM")
         if not (state.summary or state.error):
             return

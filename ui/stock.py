@@ -8,9 +8,11 @@ import bpy
 from ..dtof_blender.blender.properties import ENGINE
 
 # Of those for any engine, the ones that would do nothing, or that one of EEVEE's replaces.
-_LEFT_OUT = ("DATA_PT_light", "DATA_PT_preview", "MATERIAL_PT_preview")
+_LEFT_OUT = ("DATA_PT_light", "DATA_PT_preview", "MATERIAL_PT_preview", "RENDER_PT_gpencil")
 _FROM_EEVEE = (
     "DATA_PT_EEVEE_light",
+    "DATA_PT_camera_dof",
+    "DATA_PT_camera_dof_aperture",
     "DATA_PT_spot",
     "EEVEE_MATERIAL_PT_context_material",
     "EEVEE_MATERIAL_PT_surface",

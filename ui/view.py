@@ -7,11 +7,13 @@ from typing import Any
 import bpy
 
 from ..dtof_blender.blender import viewer
+from ..dtof_blender.blender.properties import callback
 from ..dtof_blender.blender.session import state
 from ..dtof_blender.passes import PassSpec
 from . import legend
-from .layout import Panel, fields, readout
+from .layout import Panel, fields, readout, redraw
 
+_NO_RESULT = [("Velocity", "Velocity", "")]
 _shown: dict[str, Any] = {}  # the legend's arguments
 _draw_handlers: list[Any] = []
 
@@ -22,13 +24,11 @@ def _items(channels: tuple[tuple[str, PassSpec], ...]) -> list[tuple[str, str, s
     return [(name, name, spec.help) for name, spec in velocity_first]
 
 
+@callback
 def _channels(_group: Any, context: Any) -> list[tuple[str, str, str]]:
     if not state.layers:
         return _NO_RESULT
     return _items(tuple(viewer.channels(state.passes((context or bpy.context).view_layer.name)).items()))
-
-
-_NO_RESULT = [("Velocity", "Velocity", "")]
 
 
 def repaint(context: Any) -> None:
@@ -39,10 +39,10 @@ def repaint(context: Any) -> None:
     channel = chosen.view_pass or "Velocity"
     _, scale = viewer.paint(passes, channel, chosen.view_limit)
     _shown.update(scale=scale, title=f"{channel}, frame {passes.metadata['frame']}")
-    for _, area in _areas(context, "IMAGE_EDITOR"):
-        area.tag_redraw()
+    redraw(context)
 
 
+@callback
 def _choose(_group: Any, context: Any) -> None:
     repaint(context)
     if state.layers and getattr(context.space_data, "type", "") == "IMAGE_EDITOR":
@@ -92,13 +92,19 @@ def show(context: Any) -> bool:
     if not spaces(context, "IMAGE_EDITOR"):
         bpy.ops.render.view_show("INVOKE_DEFAULT")
     editors = sorted(_areas(context, "IMAGE_EDITOR"), key=lambda place: place[1] != context.area)
-    for _window, area in editors[:1]:
-        area.spaces.active.image = bpy.data.images[viewer.IMAGE]
+    for window, area in editors[:1]:
+        if area.spaces.active.image != (image := bpy.data.images[viewer.IMAGE]):
+            area.spaces.active.image = image
+            region = next(region for region in area.regions if region.type == "WINDOW")
+            with context.temp_override(window=window, area=area, region=region):
+                bpy.ops.image.view_all(fit_view=True)
     return bool(editors)
 
 
 def draw_controls(layout: Any, context: Any) -> None:
     if state.layers:
+        speed = state.passes(context.view_layer.name).metadata["velocity_scale"]
+        readout(layout, {"Combined, Blue to Red": f"± {speed:g} m/s"})
         fields(layout, context.window_manager.dtof, "view_pass", "view_limit")
     column = layout.column()
     column.operator("dtof.view_pass", icon="COLOR")
@@ -114,10 +120,6 @@ class DTOF_PT_view(Panel, bpy.types.Panel):
 
     def fill(self, layout: Any, context: Any) -> None:
         draw_controls(layout, context)
-        if state.layers:
-            speed = state.passes(context.view_layer.name).metadata["velocity_scale"]
-            layout.label(text="Combined shows Velocity:")
-            readout(layout, {"Blue": f"−{speed:g} m/s", "Red": f"+{speed:g} m/s", "Black": "No answer"})
 
 
 def _draw_legend() -> None:
@@ -126,13 +128,30 @@ def _draw_legend() -> None:
         legend.draw(**_shown, ui_scale=bpy.context.preferences.system.ui_scale)
 
 
+def _refresh() -> None:
+    if viewer.IMAGE in bpy.data.images:
+        repaint(bpy.context)
+    redraw(bpy.context)
+
+
+@bpy.app.handlers.persistent
+def _after_render(*_: Any) -> None:
+    """This runs in the render thread, and timers run in the main one."""
+    if not bpy.app.background:
+        bpy.app.timers.register(_refresh, first_interval=0.1)
+
+
 def register() -> None:
+    bpy.app.handlers.render_complete.append(_after_render)
+    bpy.app.handlers.render_cancel.append(_after_render)
     _draw_handlers.append(
         bpy.types.SpaceImageEditor.draw_handler_add(_draw_legend, (), "WINDOW", "POST_PIXEL")
     )
 
 
 def unregister() -> None:
+    bpy.app.handlers.render_complete.remove(_after_render)
+    bpy.app.handlers.render_cancel.remove(_after_render)
     bpy.types.SpaceImageEditor.draw_handler_remove(_draw_handlers.pop(), "WINDOW")
     _shown.clear()
 

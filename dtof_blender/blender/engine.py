@@ -6,6 +6,7 @@ import atexit
 import contextlib
 import os
 import sys
+import time
 import traceback
 from typing import Any
 
@@ -18,14 +19,14 @@ from ..job import WAIT_SECONDS, Job
 from ..passes import Passes, pass_specs
 from . import properties, session
 from .checks import output_cautions
-from .export.render_graph import grease_pencil_hidden
+from .export.render_graph import grease_pencils
 from .job import SceneSource
 
 _SOCKETS = {"X": "VALUE", "XYZ": "VECTOR", "RGBA": "COLOR"}
+_LOG_SECONDS = 1.0  # between progress lines on the console
 
 # By scene name. Each frame gets a new engine object, and the exporter's cache must outlive it.
 _sources: dict[str, SceneSource] = {}
-_until_job_ends = contextlib.ExitStack()
 
 
 class DopplerToFEngine(bpy.types.RenderEngine):
@@ -53,27 +54,45 @@ class DopplerToFEngine(bpy.types.RenderEngine):
             self.report({"ERROR"}, session.state.error)
             if bpy.app.background and sys._getframe().f_back is None:  # a script gets an exception instead
                 atexit.register(_exit_with_failure, bpy.app.tempdir)
+        self._drop_grease_pencil(depsgraph)
 
     def _render(self, depsgraph: Any) -> None:
         scene, layer = depsgraph.scene, depsgraph.view_layer.name
         source = self._source(scene, layer)
         self.update_stats("", "Exporting")
         shots = {layer: source.export_layer(scene.frame_current, layer, engine=self, depsgraph=depsgraph)}
-        previews, shown = not bpy.app.background, ""
-        with Job(lambda _: shots, [scene.frame_current], previews=previews, warn=self._warn) as job:
-            while not (rendered := job.step(WAIT_SECONDS)):
-                if self.test_break():
-                    return
-                if preview := job.preview():
-                    self._show(layer, preview[layer])
-                if shown != (shown := str(job.status)):
-                    self.update_stats(layer, shown)
-                    self.update_progress(job.status.fraction)
-            passes = session.state.layers[layer] = rendered.layers[layer]
-            self._show(layer, passes)
-            for key, text in exr.stamp(layer, passes).items():
-                self.get_result().stamp_data_add_field(key, text)
-            self.update_stats(layer, str(job.status))
+        with Job(
+            lambda _: shots, [scene.frame_current], previews=not bpy.app.background, warn=self._warn
+        ) as job:
+            if passes := self._follow(job, layer):
+                self._show(layer, passes)
+                for key, text in exr.stamp(layer, passes).items():
+                    self.get_result().stamp_data_add_field(key, text)
+
+    def _follow(self, job: Job, layer: str) -> Passes | None:
+        """Show progress until the frame is done, or nothing if it is cancelled."""
+        next_news = 0.0
+        while not self.test_break():
+            rendered = job.step(WAIT_SECONDS)
+            if rendered or time.monotonic() >= next_news:
+                next_news = time.monotonic() + (_LOG_SECONDS if bpy.app.background else 0)
+                self.update_stats(layer, str(job.status))
+                self.update_progress(job.status.fraction)
+            if rendered:
+                return rendered.layers[layer]
+            if preview := job.preview():
+                self._show(layer, preview[layer])
+        return None
+
+    def _drop_grease_pencil(self, depsgraph: Any) -> None:
+        """Blender would draw it over the picture from this graph, and abort where there are no graphics."""
+        shown = [drawing for drawing in grease_pencils(depsgraph.view_layer) if not drawing.hide_render]
+        if shown and bpy.app.background:
+            for drawing in shown:
+                drawing.hide_render = True
+            self.frame_set(depsgraph.scene.frame_current, depsgraph.scene.frame_subframe)
+            for drawing in shown:
+                drawing.hide_render = False
 
     def _source(self, scene: Any, layer: str) -> SceneSource:
         if not _sources:
@@ -108,6 +127,7 @@ class DopplerToFEngine(bpy.types.RenderEngine):
                 targets[name].rect.foreach_set(np.ascontiguousarray(image[::-1]).ravel())
         finally:
             self.end_result(result)
+        session.state.layers = {**session.state.layers, layer: passes}
 
 
 def _exit_with_failure(session_folder: str) -> None:
@@ -119,33 +139,25 @@ def _exit_with_failure(session_folder: str) -> None:
 
 
 @bpy.app.handlers.persistent
-def _begin_job(scene: Any, *_: Any) -> None:
-    _end_job()
-    if bpy.app.background and scene.render.engine == properties.ENGINE:
-        for view_layer in scene.view_layers:
-            _until_job_ends.enter_context(grease_pencil_hidden(view_layer))
-
-
-@bpy.app.handlers.persistent
-def _end_job(*_: Any) -> None:
+def _forget_sources(*_: Any) -> None:
     _sources.clear()
-    _until_job_ends.close()
 
 
-_HANDLERS = (("render_init", _begin_job), ("render_complete", _end_job), ("render_cancel", _end_job))
+def _job_boundaries() -> tuple[Any, ...]:
+    return bpy.app.handlers.render_init, bpy.app.handlers.render_complete, bpy.app.handlers.render_cancel
 
 
 def register() -> None:
     bpy.utils.register_class(DopplerToFEngine)
-    for event, handler in _HANDLERS:
-        getattr(bpy.app.handlers, event).append(handler)
+    for handlers in _job_boundaries():
+        handlers.append(_forget_sources)
     atexit.register(unregister)  # the bpy module hangs at exit while an engine is registered
 
 
 def unregister() -> None:
     atexit.unregister(unregister)
-    for event, handler in _HANDLERS:
-        if handler in (handlers := getattr(bpy.app.handlers, event)):
-            handlers.remove(handler)
+    for handlers in _job_boundaries():
+        if _forget_sources in handlers:
+            handlers.remove(_forget_sources)
     if DopplerToFEngine.is_registered:
         bpy.utils.unregister_class(DopplerToFEngine)
