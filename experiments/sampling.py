@@ -6,7 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .lab import BOUNCES, HETERODYNES, Lab, panels
+from dtof_blender.settings import Settings
+
+from .lab import BOUNCES, HETERODYNES, Lab, panels, render
+from .scenes import box
 
 R_LABEL = "heterodyne frequency r"
 
@@ -87,11 +90,12 @@ def shift_mappings(lab: Lab) -> Any:
 
 def analytic_bias(lab: Lab) -> Any:
     counts = [lab.samples * factor // 4 for factor in (1, 4, 16)]
-    reference = lab.phasors("diffuse", [1.0], samples=32 * lab.samples, seed=9)
+    images = render(box(size=lab.size), Settings(samples=32 * lab.samples, seed=9))
+    reference = (images["Heterodyne_0"] - 1j * images["Heterodyne_90"]).ravel()
     figure, (axes,) = panels(["diffuse"], "samples", "mean absolute error over mean signal")
     for integration in ("monte_carlo", "analytic", "analytic_constant"):
-        images = [lab.phasors("diffuse", [1.0], integration=integration, samples=n) for n in counts]
-        errors = [np.abs(image - reference).mean() / np.abs(reference).mean() for image in images]
+        results = [lab.phasors("diffuse", [1.0], integration=integration, samples=n) for n in counts]
+        errors = [np.abs(image - reference).mean() / np.abs(reference).mean() for image in results]
         axes.loglog(counts, errors, "o-", label=integration)
         print(f"  {integration}: {np.round(errors, 3)} at {counts} samples")
     axes.set_xscale("log", base=2)

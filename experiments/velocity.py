@@ -72,8 +72,8 @@ def multipath(lab: Lab) -> Any:
     for bounces, label in ((3, "three bounces"), (1, "direct light")):
         errors = []
         for frequency in frequencies:
-            settings = Settings(frequency_mhz=frequency, max_bounces=bounces, samples=2 * lab.samples)
-            images = render(box(size=lab.size), settings)
+            settings = Settings(frequency_mhz=frequency, max_bounces=bounces, samples=lab.samples)
+            images = render(box(size=4 * lab.size), settings)
             moving = np.abs(images["TrueVelocity"]) > 1
             errors.append(np.nanmedian(np.abs(velocity(images, settings) - images["TrueVelocity"])[moving]))
         axes.loglog(frequencies, errors, "o-", label=label)
