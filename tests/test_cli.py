@@ -169,7 +169,7 @@ def test_a_file_that_crashes_blender_gets_one_line(receding, tmp_path):
 
 def test_ctrl_c_while_blender_loads_gets_one_line(receding, tmp_path):
     with started([*DTOF, "render", save(tmp_path), "-o", tmp_path / "out", "--frames", "1-9999"]) as job:
-        assert eventually(lambda: any("bpy" in region.path for region in job.memory_maps()))
+        assert eventually(lambda: any("/bpy/" in region.path for region in job.memory_maps()))
         job.send_signal(signal.SIGINT)
         errors = job.communicate(timeout=60)[1]
     assert "Interrupted" in one_error(job.returncode, errors) and job.returncode == 130

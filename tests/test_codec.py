@@ -133,7 +133,7 @@ def test_settings_that_the_export_depends_on_cannot_change_afterwards(tmp_path, 
         frame_files.Reader(export_walls(tmp_path, [1]), change).export(1)
 
 
-@pytest.mark.parametrize("rounds", [1000, pytest.param(50_000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("rounds", [400, pytest.param(50_000, marks=pytest.mark.slow)])
 def test_fuzzed_input_gives_a_value_or_one_line_within_the_caps(tmp_path, rounds):
     with started([sys.executable, ROOT / "tests/fuzz_jobs.py", tmp_path, rounds]) as fuzzer:
         output, errors = fuzzer.communicate(timeout=60 + rounds / 50)

@@ -44,10 +44,10 @@ def test_fifty_kills_leave_no_partial_file_and_resume_to_an_unbroken_run(busy, t
             stale = set(out.glob(".*.tmp"))
             if kill % 3:
                 read_until(job, "Saved")
-            while kill % 3 == 2 and job.poll() is None and not set(out.glob(".*.tmp")) - stale:
-                pass
             time.sleep(rng.uniform(0, (3, 0.3, 0)[kill % 3]))
             children = job.children()
+            while kill % 3 == 2 and job.poll() is None and not set(out.glob(".*.tmp")) - stale:
+                pass
         assert eventually(lambda: all(has_ended(child.pid) for child in children), 10)  # noqa: B023
         drafts += bool(set(out.glob(".*.tmp")) - stale)
         frames = list(out.glob("*.exr"))
