@@ -54,7 +54,7 @@ def frame_cost(scene: Any, frames: Iterable[int], **settings: Any) -> Cost:
 
 
 def stock_path(scene: Any, samples: int) -> Callable[[], Cost]:
-    """Mitsuba's `path` on frame 1, built and warm. All triangles are one diffuse mesh, which is its best case."""
+    """Mitsuba's `path` on frame 1, built and warm. It gets one diffuse mesh, its best case."""
     if mi.variant() is None:
         backend.activate("llvm")
     frame = Exporter().export(scene, 1, Settings())

@@ -1,4 +1,4 @@
-"""Frames built straight from arrays, without Blender: for the experiments and for testing the tracer alone."""
+"""Frames built straight from arrays, without Blender, for the experiments and the tracer's tests."""
 
 from __future__ import annotations
 

@@ -59,9 +59,10 @@ def estimators(lab: Lab) -> Any:
             ]
         each.semilogy(values, errors, label=ESTIMATORS)
         each.set_xlabel(label)
-        print(
-            f"  over {label}: median % {np.nanmedian(errors, 0).round(3)}, worst {np.nanmax(errors, 0).round(2)}"
-        )
+        for name, column in zip(ESTIMATORS, errors.T, strict=True):
+            print(
+                f"  {name} over {label}: median {np.nanmedian(column):.3g}%, worst {np.nanmax(column):.3g}%"
+            )
     axes[0].legend(fontsize=8)
     return figure
 

@@ -43,7 +43,7 @@ def test_auto_agrees_with_monte_carlo(name):
     "settings", [{"heterodyne": 0.6625}, {"heterodyne": 0.6625, "capture": "sequential"}], ids=str
 )
 def test_still_paths_cancel_at_any_heterodyne(settings):
-    """Were they not to, 1% of noise in the brightness would be tens of m/s, and not one as at heterodyne 1."""
+    """Were they not to, 1% of noise in the brightness would be tens of m/s."""
 
     def noise(**settings):
         a, b = (velocity(trace(box(size=32), seed=seed, **settings), Settings(**settings)) for seed in (0, 1))

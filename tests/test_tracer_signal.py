@@ -33,7 +33,7 @@ def closed_form(settings, distance, speed):
 
 
 def assert_matches(images, expected, tolerance):
-    """Each image within a share of its own phasor's size, which for heterodyne is far below the brightness."""
+    """Each image within a share of its own phasor's size, which for heterodyne is tiny."""
     for mode in ("Homodyne", "Heterodyne"):
         assert abs(phasor(images, mode).mean() - phasor(expected, mode)) < tolerance * abs(
             phasor(expected, mode)
@@ -67,6 +67,16 @@ def test_wall_matches_the_closed_form(distance, speed):
 def test_other_settings_match_the_closed_form(settings):
     images = trace(wall(6.0, 20.0), **DIRECT | settings)
     assert_matches(images, closed_form(Settings(**settings), 6.0, 20.0), 0.005)
+
+
+@pytest.mark.parametrize("speed", [0.01, -0.07])
+def test_slow_motion_is_not_rounded_away(speed):
+    """At 20 m, float32 positions are 2 µm apart, and 1 cm/s is 15 µm in an exposure."""
+    sheet = place(SHEET, (0, 20, 0), 1.0, velocity=(0, speed, 0))
+    images = trace(
+        frame(camera((0, 0, 0), (0, 1, 0), 2, 2), [sheet], MaterialLibrary.diffuse([0.5])), **DIRECT
+    )
+    assert speed_and_range(images)[0] == pytest.approx(speed, rel=0.01)
 
 
 def test_heides_approximation_leaves_out_the_change_of_brightness():
@@ -135,7 +145,7 @@ def test_the_full_signal_matches_brute_force(waveform):
 
 @pytest.mark.parametrize("integration", ["auto", "monte_carlo"])
 def test_the_full_signal_does_not_ring(integration):
-    """At 45,000 periods, the carrier's phase in float32 would be off by 0.02 rad, and the image by as much."""
+    """At 45,000 periods, the carrier's phase in float32 would be off by 0.02 rad."""
     settings = {"low_pass": False, "exposure_ms": 1.50001, "integration": integration}
     images = trace(wall(5.0, 10.0), **DIRECT | settings)
     for tap in taps(Settings(**settings)):

@@ -13,13 +13,13 @@ from __future__ import annotations
 import numpy as np
 
 from .auto_parts import Part
-from .exposure import Exposure, Tally, evolutions
+from .exposure import Exposure, Tally
 
 
 class Auto:
     def __init__(self, exposure: Exposure, pixels: np.ndarray, replicates: int, parts: list[Part]) -> None:
         """The first part is the direct light, on all pixels."""
-        self.exposure, self.replicates, self.parts = exposure, replicates, parts
+        self.exposure, self.parts = exposure, parts
         self.tallies = [Tally(exposure, pixels[part.where], replicates) for part in parts]
         # Two times half an exposure apart cancel a still path only if the modulation is opposite at them.
         # Otherwise it cancels over all nodes together, and all of them must replay the same paths.
@@ -37,7 +37,7 @@ class Auto:
                 for node in pair
             ]
             budget = (paths * part.share.ravel())[part.where.ravel()]
-            tally.add(evolutions(budget, part.cost * self.replicates), sweeps)
+            tally.add(tally.afford(budget, part.cost), sweeps)
 
     def images(self) -> np.ndarray:
         total = self.direct()

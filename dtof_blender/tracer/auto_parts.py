@@ -17,6 +17,7 @@ from .pilot import Pilot, Survey, blur
 
 DIRECT = (0, 1)
 PILOT_SHARE = 48  # samples for each pilot sample
+OPEN_ENDED_SAMPLES = 192  # what the pilot is sized for if time or noise may stop the render well short
 EVEN_SHARE = 0.2  # of the paths, spread evenly for the homodyne images and for what the pilot missed
 MAX_SHARE = 48.0  # times the mean, for one pixel
 STRATIFIED_NOISE = 0.5  # share of direct light's variance that Sobol points leave
@@ -47,10 +48,14 @@ def _pooled(survey: Survey, where: np.ndarray, own: float, radius: int) -> np.nd
 class _Division:
     def __init__(self, exposures: Sequence[Exposure], pixels: np.ndarray, plan: Plan) -> None:
         self.exposure, self.plan, self.pilot = exposures[0], plan, Pilot(exposures, pixels, plan.phase)
-        self.samples, self.indirect = self.exposure.settings.samples, (2, self.exposure.settings.max_bounces)
+        settings = self.exposure.settings
+        self.samples, self.indirect = settings.samples, (2, settings.max_bounces)
+        if settings.time_limit or settings.noise_threshold:
+            self.samples = min(self.samples, OPEN_ENDED_SAMPLES)
         self.has_indirect = self.indirect[1] > 1
-        # The variance that edges give a sample at the Gauss nodes, over that of a pair at the exposure's ends.
-        self.gauss_noise = np.pi**2 / 2 / len(plan.resolved.pairs)
+        # The variance that edges give a sample of the resolved rule, over that of one on the last rung.
+        self.is_slow = plan.resolved is plan.ladder[-1]
+        self.gauss_noise = 1.0 if self.is_slow else np.pi**2 / 2 / len(plan.resolved.pairs)
         self.amplitude, self.parts = np.zeros(pixels.shape), list[Part]()
         self.direct = self.add(plan.resolved, DIRECT, np.ones(pixels.shape, bool), np.zeros(pixels.shape))
 
@@ -60,7 +65,7 @@ class _Division:
         return self.parts[-1]
 
     def descend_ladder(self, glossy: np.ndarray) -> None:
-        """Give each pixel's indirect light the longest stretch that suits it, and learn every part's noise."""
+        """Give each pixel's indirect light the longest stretch that suits it, and learn its noise."""
         plan, pilot, direct = self.plan, self.pilot, self.direct
         count, left = int(np.clip(self.samples // PILOT_SHARE, 2, 256)), direct.where
         inside = pilot.survey(left, 2 * count, plan.resolved, DIRECT)
@@ -72,7 +77,7 @@ class _Division:
             more, is_last = int(count * np.clip(0.5 / max(left.mean(), 1e-9), 1, 4)), rule is plan.ladder[-1]
             edges = pilot.survey(left, 3 * more, rule, DIRECT)
             # An edge met over a longer stretch still hints at one that this shorter pilot has missed.
-            seen = _pooled(edges, left, 0.8, 1) * rule.stretch * self.gauss_noise
+            seen = _pooled(edges, left, 0.8, 1) * rule.stretch / plan.ladder[-1].stretch * self.gauss_noise
             direct.variance = np.where(left, 0.3 * direct.variance + 0.7 * seen, direct.variance)
             smooth = left & (blur(1.0 * (sharp | (edges.jumps > 0))) == 0)
             if self.has_indirect:
@@ -91,13 +96,13 @@ class _Division:
     def _add_edges(
         self, left: np.ndarray, smooth: np.ndarray, edges: Survey, survey: Survey, variance: np.ndarray
     ) -> None:
-        """The last rung is the exposure's two ends. They also suit an edge that moves steadily in its pixel."""
+        """The last rung is the exposure's two ends. They also suit an edge that moves steadily."""
         plan = self.plan
         # Indirect light changes at an edge much as the direct light does, whose pilot is larger.
         ratio = blur(survey.amplitude) / (blur(self.amplitude) + 1e-30)
         variance = variance + self.direct.variance / self.gauss_noise * ratio**2
-        linear = smooth
-        if plan.is_linear:
+        linear = left if self.is_slow else smooth
+        if plan.is_linear and not self.is_slow:
             crossed = edges.jumps > 0
             count = int(self.samples / 2 * min(0.05 / max(crossed.mean(), 1e-9), 1))
             error = self.pilot.survey(crossed, count, CURVATURE, DIRECT).signal * (4 / np.pi**2) * ratio

@@ -20,6 +20,8 @@ STRETCHED_PHASE = 0.5  # radians
 STRETCHED_BEND = 0.06
 STRETCHED_CHANGE = 0.6  # of a pixel's indirect light, path by path
 LINEAR_PIXELS = 0.8  # motion up to which the two ends of the exposure describe an edge
+SLOW_PIXELS = 0.05
+SLOW_CHANGE = 0.01
 PANEL_PIXELS = 2.0
 PANEL_PHASE = 0.15
 
@@ -40,11 +42,16 @@ class Rule:
 @dataclass(frozen=True)
 class Plan:
     resolved: Rule  # follows the exposure in as many steps as the motion needs
-    ladder: list[Rule]  # for indirect light, the most stretched first; the last is not stretched
+    ladder: list[Rule]  # for indirect light, the most stretched first
     is_linear: bool  # whether that last rule suits even edges
     max_change: float
     piloted: bool
     phase: float
+
+
+def _least_room(limits: list[tuple[float, float]]) -> float:
+    """The stretch at which the first of these values reaches its limit."""
+    return min(MAX_STRETCH, *(limit / max(value, 1e-30) for limit, value in limits))
 
 
 def plan(stage: Stage, motion: Motion) -> Plan:
@@ -59,10 +66,16 @@ def plan(stage: Stage, motion: Motion) -> Plan:
     resolved = Rule(antithetic_gauss(2 * int(np.clip(np.ceil(panels / 2), 1, MAX_PANELS // 2))))
 
     limits = [(STRETCHED_SHARE, motion.share), (STRETCHED_PHASE, motion.phase), (STRETCHED_BEND, motion.bend)]
-    longest = slack * min(MAX_STRETCH, *(limit / max(value, 1e-30) for limit, value in limits))
+    longest = slack * _least_room(limits)
     is_linear = longest >= 1 and motion.pixels <= LINEAR_PIXELS * slack**2
+    # Very slow motion is stretched for all light, or float32 positions would round it away.
+    limits = [(SLOW_PIXELS, motion.pixels), (SLOW_CHANGE, motion.phase), (SLOW_CHANGE, 2 * motion.share)]
+    shortest = min(longest, slack**2 * _least_room(limits))
     stretches = [longest, longest / LADDER_STEP][: 2 if affordable_slices > 8 else 1]
-    ladder = [Rule([line_through(k)], k) for k in [*(k for k in stretches if k >= 2), 1.0]]
+    last = shortest if shortest >= 2 else 1.0
+    ladder = [Rule([line_through(k)], k) for k in [*(k for k in stretches if k >= 2 * last), last]]
+    if last > 1:
+        resolved = ladder[-1]
     return Plan(
         resolved, ladder, is_linear, STRETCHED_CHANGE * slack, paths >= MIN_PILOTED_PATHS, motion.phase
     )

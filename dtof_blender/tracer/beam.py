@@ -1,7 +1,7 @@
 """The spread of the camera's own light along a chain of mirrors and glass.
 
 No sampled path can reach a point light through a smooth surface. But that light sits at the pinhole, so it
-follows the camera ray's own chain outwards, and its irradiance at the end follows from the beam's cross-section.
+follows the camera ray's own chain outwards, and the beam's cross-section gives its irradiance at the end.
 The derivatives are Igehy's ray differentials (SIGGRAPH 1999).
 """
 

@@ -65,7 +65,7 @@ class Exposure:
         return Sweep(tracer, seed, len(nodes) * self.cost(bounces))
 
     def cost(self, bounces: tuple[int, int]) -> float:
-        """What a path with this limit costs, in full paths. Its first vertex needs fewer rays than the others."""
+        """What a path with this limit costs, in full paths. Its first vertex needs no shadow ray."""
         return (2 * bounces[1] - 1) / (2 * self.settings.max_bounces - 1)
 
 
@@ -76,6 +76,15 @@ class Tally:
         self.exposure, self.pixels = exposure, pixels
         self.sums = np.zeros((exposure.images, replicates, len(pixels)))
         self.counts = np.zeros((replicates, len(pixels)), np.int64)
+        self.budget = np.zeros(len(pixels))
+
+    def afford(self, paths: np.ndarray, paths_each: float) -> np.ndarray:
+        """Add to each pixel's budget, and return how many more samples that buys in each replicate.
+
+        Every replicate gets at least one. What is left over or overdrawn carries on to the next round.
+        """
+        self.budget += paths / (paths_each * len(self.counts))
+        return np.maximum(np.round(self.budget), 1).astype(np.int64) - self.counts[0]
 
     def add(self, counts: np.ndarray, sweeps: Sequence[Sweep]) -> None:
         """Trace more samples. `counts` is for each pixel, or for each replicate and pixel."""
@@ -101,8 +110,3 @@ class Integrator(Protocol):
 
     def direct(self) -> np.ndarray:
         """Their part that has had one bounce. Needs `pass_multipath`."""
-
-
-def evolutions(paths: np.ndarray, paths_each: float) -> np.ndarray:
-    """How many samples of several paths each a budget buys; at least one where there is any budget."""
-    return np.where(paths > 0, np.maximum(np.round(paths / paths_each), 1), 0).astype(np.int64)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .exposure import Exposure, Tally, evolutions
+from .exposure import Exposure, Tally
 from .film import AnalyticFilm
 from .launch import Sweep
 from .nodes import WHOLE_EXPOSURE, line_through
@@ -26,7 +26,7 @@ class FixedTimes:
         self.total, self.one_bounce = Tally(exposure, pixels, replicates), Tally(exposure, pixels, replicates)
 
     def sample(self, paths: np.ndarray) -> None:
-        counts = evolutions(paths, self.nodes * len(self.total.counts))
+        counts = self.total.afford(paths, self.nodes)
         self.total.add(counts, self.sweeps(self.exposure.all_light))
         if self.exposure.settings.pass_multipath and self.exposure.taps:
             self.one_bounce.add(counts, self.sweeps((0, 1)))

@@ -34,7 +34,7 @@ def stream(frame: Frame, settings: Settings, *labels: object) -> int:
 
 
 def _chunks(counts: np.ndarray, lanes: int) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Cut the cells' paths into runs of at most `lanes`: the cells, their paths in it, and those before it."""
+    """Cut the cells' paths into runs of at most `lanes`: its cells, their paths in it and before it."""
     cells = np.flatnonzero(counts)
     ends = np.cumsum(counts[cells])
     starts, total = ends - counts[cells], int(counts.sum())

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .arrays import opaque
-from .exposure import Exposure, Tally, evolutions
+from .exposure import Exposure, Tally
 from .launch import Sweep
 from .nodes import Node
 from .shift_mapping import MAPPINGS
@@ -51,7 +51,7 @@ class MonteCarlo:
 
     def sample(self, paths: np.ndarray) -> None:
         exposure, settings = self.exposure, self.settings
-        counts = evolutions(paths, settings.time_samples * len(self.total.counts))
+        counts = self.total.afford(paths, settings.time_samples)
         rng = np.random.default_rng(exposure.seed("times", self.rounds))
         groups = self._group_count(int(counts.max()) * len(self.total.counts))
         table = SAMPLERS[settings.time_sampling](groups, settings, rng)

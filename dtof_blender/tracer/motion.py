@@ -28,7 +28,7 @@ class Motion:
 def _points(exposure: Exposure, u: float) -> np.ndarray:
     """The camera, then the modulated lamps, then some of the moving vertices."""
     stage, time = exposure.stage, exposure.time(u)
-    poses = [stage.frame.camera.pose, *(lamp.pose for lamp in stage.frame.lamps if lamp.modulated)]
+    poses = [stage.frame.camera.pose, *(lamp.pose for lamp in stage.modulated_lamps)]
     vertices = flatten.positions(stage.geometry.moving, time, stage.origin)
     step = 1 + len(vertices) // MAX_POINTS
     return np.concatenate([[pose.at(time)[:, 3] - stage.origin for pose in poses], vertices[:: step | 1]])
@@ -38,37 +38,62 @@ def _largest(values: np.ndarray) -> float:
     return float(np.max(values, initial=0.0, where=np.isfinite(values)))
 
 
+def _length(steps: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(steps, axis=-1).sum(axis=0)
+
+
 def measure(exposures: Sequence[Exposure], truth: dict[str, np.ndarray]) -> Motion:
     """The most in any of the exposures."""
     return Motion(*np.max([astuple(_measure(exposure, truth)) for exposure in exposures], axis=0).tolist())
 
 
+def _pixels_crossed(exposure: Exposure, points: np.ndarray, pixel: float, typical: float) -> float:
+    """By any of the points, given as (times, points, 3). `pixel` is its size on the film."""
+    stage = exposure.stage
+    relative = points - points[:, :1]
+    steps, away = np.diff(relative, axis=0), relative[len(points) // 2]
+    distances = np.linalg.norm(away, axis=-1)
+    if stage.frame.camera.orthographic:
+        return _largest(_length(steps)) / pixel
+    # Under its own light the camera sees only sideways motion. Shadows and mirrors can show any.
+    if not (stage.modulated_lamps or stage.shading.has_delta):
+        steps = np.cross(steps, away / np.maximum(distances, 1e-9)[:, None])
+    return _largest(_length(steps) / np.maximum(distances, typical / 2)) / pixel
+
+
+def _lamp_changes(exposure: Exposure, times: np.ndarray) -> tuple[float, float]:
+    """The most that a lamp turns, in radians, and that its strength changes, as a share of its peak."""
+    turn = flicker = 0.0
+    for lamp in exposure.stage.modulated_lamps:
+        axes, strengths = (
+            np.array([track.at(time) for time in times]) for track in (lamp.pose, lamp.strength)
+        )
+        turn = max(turn, np.abs(np.diff(axes[..., :3], axis=0)).sum(axis=0).max())
+        flicker = max(flicker, np.abs(np.diff(strengths)).sum() / max(np.abs(strengths).max(), 1e-30))
+    return turn, flicker
+
+
 def _measure(exposure: Exposure, truth: dict[str, np.ndarray]) -> Motion:
     """From the vertices, which include what is thin or hidden, and from what the pixels see."""
-    stage, seconds = exposure.stage, exposure.settings.exposure
-    camera, lamps = stage.frame.camera, [lamp for lamp in stage.frame.lamps if lamp.modulated]
-    start, middle, end = (_points(exposure, u) for u in (0.0, 0.5, 1.0))
-    travel = np.linalg.norm(end - start, axis=1)
-    away, relative = middle - middle[0], (end - start) - (end - start)[0]
-    distances = np.linalg.norm(away, axis=1)
+    stage, camera = exposure.stage, exposure.stage.frame.camera
+    keys = max(len(track.times) for track in stage.tracks)
+    u = np.linspace(0, 1, 3 if keys < 4 else 7)
+    points = np.array([_points(exposure, each) for each in u])
     seen = truth["TrueRange"][np.isfinite(truth["TrueRange"])]
-    typical = float(np.median(seen)) if seen.size else max(float(np.median(distances)), 1e-3)
+    typical = max(
+        float(np.median(seen if seen.size else np.linalg.norm(points[0] - points[0, 0], axis=1))), 1e-3
+    )
 
-    # Under its own light the camera sees only sideways motion. Shadows and mirrors can show any.
-    crossing = np.linalg.norm(relative, axis=1)
-    if not (lamps or stage.shading.has_delta or camera.orthographic):
-        crossing = np.linalg.norm(np.cross(relative, away), axis=1) / np.maximum(distances, 1e-9)
-    pixel = np.linalg.norm(film_basis(camera, exposure.time(0.5))[1])
-    footprints = pixel * (1.0 if camera.orthographic else np.maximum(distances, typical / 2))
-    turns = [
-        np.abs(lamp.pose.at(exposure.time(1)) - lamp.pose.at(exposure.time(0)))[:, :3].max() for lamp in lamps
-    ]
-    turn = max(turns, default=0.0)
-    sweep = turn * (typical if camera.orthographic else 1.0) / pixel
-    pixels = max(_largest(crossing / footprints), _largest(truth["PixelSpeed"]) * seconds, sweep)
+    pixel = float(np.linalg.norm(film_basis(camera, exposure.time(0.5))[1]))
+    pixel_angle = pixel / typical if camera.orthographic else pixel
+    turn, flicker = _lamp_changes(exposure, exposure.start + u * exposure.settings.exposure)
+    swept = max(_largest(truth["PixelSpeed"]) * exposure.settings.exposure, turn / pixel_angle)
+    pixels = max(_pixels_crossed(exposure, points, pixel, typical), swept)
 
-    longest = max(_largest(travel), _largest(np.linalg.norm(relative, axis=1)))
+    steps = np.diff(points, axis=0)
+    longest = max(_largest(_length(steps)), _largest(_length(steps - steps[:, :1])))
+    chords = points[0] + u[:, None, None] * (points[-1] - points[0])
+    bend = _largest(np.linalg.norm(points - chords, axis=-1)) / max(longest, 1e-30)
     wavenumber = 2 * np.pi * max(tap.frequency for tap in exposure.taps) / SPEED_OF_LIGHT
-    bend = _largest(np.linalg.norm(middle - (start + end) / 2, axis=1)) / max(longest, 1e-30)
-    panning = _largest(truth["PixelSpeed"]) * seconds * pixel / (typical if camera.orthographic else 1.0)
-    return Motion(pixels, 2 * wavenumber * longest, max(longest / typical, turn, panning), bend)
+    phase = max(2 * wavenumber * longest, flicker)
+    return Motion(pixels, phase, max(longest / typical, swept * pixel_angle, flicker), bend)

@@ -74,6 +74,7 @@ class PathTracer:
         film_point = instant.viewpoint.film_point(pixel, sampler.point(0, dimension.PIXEL))
         ray, gap = instant.viewpoint.ray(film_point, sampler.point(0, dimension.LENS))
         retraces = instant.own_light is not None and instant.shading.has_delta
+        retraces = retraces and not instant.viewpoint.orthographic  # whose rays do not start at the light
         return Walker(
             active=mi.Bool(True),
             ray=ray,

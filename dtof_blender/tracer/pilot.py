@@ -42,7 +42,7 @@ class Survey:
 
 
 class Pilot:
-    """Whatever the user's camera, the pilot's is sinusoidal at heterodyne 1, and so sees nothing but change."""
+    """Whatever the user's camera, the pilot's is sinusoidal at heterodyne 1, and so sees only change."""
 
     def __init__(self, exposures: Sequence[Exposure], pixels: np.ndarray, phase: float) -> None:
         """`phase` is the most by which motion can turn a direct path's phase in one exposure."""
@@ -73,7 +73,7 @@ class Pilot:
             ]
 
         def means(exposure: Exposure) -> np.ndarray:
-            # All nodes share their paths here, since only then does a sample's change stand out from its noise.
+            # All nodes share their paths here, so that a sample's change stands out from its noise.
             sweeps = [
                 exposure.sweep([node], exposure.seed("pilot"), bounces)
                 for pair in rule.pairs

@@ -22,7 +22,7 @@ class Reconnection:
     """Path reconnection: the partner's next vertex is the primal's, moved along with its triangle.
 
     A mirror or clear glass cannot be reconnected from, so there the partner is replayed. A step whose inverse
-    would not lead back to the primal ends the partner; the primal then counts in full, which keeps it unbiased.
+    would not lead back to the primal ends the partner; the primal then counts in full, so there is no bias.
     """
 
     times: mi.Float  # N_t. The primal is paired with each of the others in turn.
@@ -41,7 +41,7 @@ class Reconnection:
         return [self.times / (self.times - 1) - 2 * ratio / (1 + ratio), 2 / (1 + ratio)]
 
     def jacobian(self, start: Vertex, primal: Walker, shifted: Vertex, to_target: mi.Vector3f) -> mi.Float:
-        """Solid angle of the moved triangle from the partner's vertex, over the original's from the primal's."""
+        """The triangle's solid angle from the partner's vertex, over that from the primal's."""
 
         def solid_angle(vertex: Vertex, direction: mi.Vector3f, distance: mi.Float) -> mi.Float:
             _, edge1, edge2 = vertex.instant.slice.triangle(primal.found.triangle, primal.found.valid)

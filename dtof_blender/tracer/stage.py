@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import mitsuba as mi
 import numpy as np
 
-from ..frame import Frame
+from ..frame import Frame, Track
 from ..settings import Settings
 from .arrays import opaque
 from .camera import Viewpoint
@@ -38,6 +38,7 @@ class Instant:
 class Stage:
     def __init__(self, frame: Frame, settings: Settings, previous: Stage | None = None) -> None:
         self.frame, self.settings = frame, settings
+        self.modulated_lamps = [lamp for lamp in frame.lamps if lamp.modulated]
         self.origin = np.round(frame.camera.pose.at(0.0)[:, 3] / ORIGIN_GRID) * ORIGIN_GRID + 0.0
         self.geometry: Geometry = Geometry(
             frame.batches, self.origin, previous.geometry if previous else None
@@ -53,12 +54,15 @@ class Stage:
         self._capacity = int(np.clip(CACHE_BYTES // (self.geometry.slice_bytes + 1), 2, CACHE_SLICES))
 
     @property
-    def changes(self) -> bool:
-        """Whether the signal depends on time at all."""
-        lamps = [lamp for lamp in self.frame.lamps if lamp.modulated]
+    def tracks(self) -> list[Track]:
+        """Those that the signal depends on."""
         tracks = [self.frame.camera.pose, self.frame.camera.window]
-        tracks += [track for lamp in lamps for track in (lamp.pose, lamp.strength)]
-        return bool(self.geometry.moving) or any(track.moves for track in tracks)
+        tracks += [track for lamp in self.modulated_lamps for track in (lamp.pose, lamp.strength)]
+        return tracks + [track for b in self.geometry.moving for track in (b.transforms, b.mesh.positions)]
+
+    @property
+    def changes(self) -> bool:
+        return any(track.moves for track in self.tracks)
 
     @property
     def has_ambient(self) -> bool:

@@ -13,7 +13,8 @@ from .standard_error import REPLICATES, standard_error
 
 FIRST_ROUND = 16  # paths a pixel
 THRESHOLD_ROUND = 64  # fewer paths than this can miss every edge, and look converged
-LONG_ROUND = 2**26  # paths; about half a minute on one core
+ROUND_PATHS = 2**24  # several seconds on a CPU, after which the picture is updated
+PATHS_PER_TRIANGLE = 256  # in a round at least, since it may have to build its slices anew
 
 
 def replicate_count(settings: Settings) -> int:
@@ -54,7 +55,8 @@ class Tile:
     def _round_size(self) -> int:
         """Rounds depend on the settings alone, so that watching a render does not change it."""
         settings, pixels = self.settings, self.shape[0] * self.shape[1]
-        size = max(LONG_ROUND // pixels, 256)
+        triangles = len(self.exposures[0].stage.geometry.slice_faces)
+        size = max(ROUND_PATHS // pixels, PATHS_PER_TRIANGLE * triangles // pixels, 2 * FIRST_ROUND)
         if settings.noise_threshold:
             size = min(size, max(THRESHOLD_ROUND, self.samples_done // 2))
         if settings.time_limit:

@@ -15,7 +15,7 @@ from ..settings import Settings
 
 
 def _strata(count: int, rng: np.random.Generator) -> np.ndarray:
-    """One time in each of `count` equal parts. Neighbours mirror their jitter, to cancel the table's own error."""
+    """One time in each of `count` equal parts. Neighbours mirror their jitter, which cancels its error."""
     jitter = rng.random(count)
     jitter[1::2] = 1 - jitter[: count - 1 : 2]
     return (np.arange(count) + jitter) / count
