@@ -35,7 +35,7 @@ class Batches:
             batch = Batch(
                 mesh,
                 transforms.track(rows[chosen]),
-                np.array(group.materials, np.uint32),
+                np.array(group.material_places, np.uint32),
                 labels[rows[chosen]],
                 {name: np.stack([group.properties[i][name] for i in chosen]) for name in names},
             )

@@ -43,7 +43,8 @@ class Group:
     """The instances of one shape with the same materials."""
 
     shape: Shape
-    materials: tuple[int, ...]
+    materials: tuple[int, ...]  # the material exporter's indices
+    material_places: list[int]
     needs_properties: bool
     rows: list[int] = field(default_factory=list)
     properties: list[dict[str, np.ndarray]] = field(default_factory=list)
@@ -60,6 +61,7 @@ class Census:
         self.owners: list[str] = []  # by row: the scene's object that it belongs to
         self.places: list[int] = []  # by row: among the dependency graph's instances
         self.groups: dict[Hashable, Group] = {}
+        self.material_places: dict[int, int] = {}  # in this frame's library, by the material exporter's index
         self.lamps: dict[int, LampSource] = {}
         self.shapes: list[Shape | None] = []  # by row
 
@@ -132,5 +134,8 @@ class Census:
             self._shape_counts[shown.name_full] += 1
             lasting_key = (shown.name_full, self._shape_counts[shown.name_full])
             shape = self._meshes.shape(lasting_key, shown.name, shown, indices, self._materials)
-            self.groups[key] = Group(shape, indices, self._materials.needs_instance_properties(indices))
+            places = [self.material_places.setdefault(index, len(self.material_places)) for index in indices]
+            self.groups[key] = Group(
+                shape, indices, places, self._materials.needs_instance_properties(indices)
+            )
         return owner, self.groups[key]

@@ -49,7 +49,7 @@ def deformed(
     if shape.velocity is None or not finite(shape.velocity).any():
         return mesh
     origin = start.reshape(-1, 3).astype(np.float64)
-    points = Track(np.array([0.0, 1.0]), np.stack([origin, origin + finite(shape.velocity)]))
+    points = Track(np.array([0.0, 1.0]), np.stack([origin, origin + clock.remap * finite(shape.velocity)]))
     return _moving(mesh, points, mesh.normals)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ... import limits
 from ...frame import Batch, Frame, Lamp, Track
+from ...materials import Material, MaterialLibrary
 from ...settings import Settings
 from ...taps import capture_duration, taps
 from ..materials import MaterialExporter
@@ -34,7 +35,7 @@ class Exporter:
 
     def __init__(self) -> None:
         self._meshes, self._batches, self._simulations = Meshes(), Batches(), Simulations()
-        self._materials = MaterialExporter()
+        self._materials, self._library = MaterialExporter(), MaterialLibrary(())
 
     def export(
         self,
@@ -88,7 +89,7 @@ class Exporter:
         self._meshes.begin()
         census = Census(depsgraph, self._meshes, materials, notes)
         sampler = Sampler(engine, depsgraph, clock, census, lens)
-        library, material_warnings = materials.library(), list(materials.warnings)
+        library, material_warnings = self._used_materials(census), list(materials.warnings)
 
         # How it moves.
         transforms = Transforms(census, lens.evaluated.name, sampler, clock, unit, notes)
@@ -100,6 +101,14 @@ class Exporter:
 
         frame = Frame(clock.number, clock.number / clock.fps, view, batches, library, lamps, names)
         return replace(frame, warnings=(*notes.lines(), *material_warnings, *_remarks(frame)))
+
+    def _used_materials(self, census: Census) -> MaterialLibrary:
+        """Only this frame's, so that the frame is the same whichever were exported before it."""
+        known = self._materials.library()
+        used = tuple(known.materials[index] for index in census.material_places) or (Material.diffuse(0.8),)
+        if used != self._library.materials or known.world is not self._library.world:
+            self._library = MaterialLibrary(used, known.world)
+        return self._library
 
     def _moving_batches(
         self, census: Census, sampler: Sampler, transforms: Transforms, clock: Clock, names: Any, notes: Notes
@@ -177,4 +186,8 @@ def _remarks(frame: Frame) -> list[str]:
     tracks += [track for lamp in frame.lamps if lamp.modulated for track in (lamp.pose, lamp.strength)]
     if any(item.moves for item in (*tracks, *frame.batches)):
         return []
+    if any(lamp.pose.moves for lamp in frame.lamps):
+        return [
+            "Nothing moved but ambient lamps, so the velocity is zero: mark a lamp as Modulated to see it"
+        ]
     return ["Nothing moved during the exposure, so the velocity is zero: animate an object or the camera"]

@@ -37,6 +37,8 @@ class LampSource:
             draft = replace(draft, size=(light.size, height), elliptic=elliptic, cone=light.spread)
         else:
             draft = replace(draft, radius=light.angle / 2 if light.type == "SUN" else light.shadow_soft_size)
+        if light.type in ("POINT", "SPOT"):
+            draft = replace(draft, sphere=not light.use_soft_falloff)
         if light.type == "SPOT":
             draft = replace(draft, cone=light.spot_size, blend=light.spot_blend)
         caveats = visibility.lamp_caveats(shown)
