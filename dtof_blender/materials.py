@@ -53,12 +53,16 @@ LOBES: dict[str, dict[str, float]] = {
 }
 
 
+def _digest(value: object) -> str:
+    from .frame import digest  # frame.py imports this module
+
+    return digest(value)
+
+
 class _Digested:
     @cached_property
     def digest(self) -> str:
-        from .frame import digest  # frame.py imports this module
-
-        return digest(self)
+        return _digest(self)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,13 +95,19 @@ class Lobe:
 
 
 @dataclass(frozen=True, eq=False)
-class Material(_Digested):
+class Material:
     """Without lobes it is black. It has at most one transparent lobe and one of emission."""
 
     lobes: tuple[Lobe, ...] = ()
     steps: tuple[Step, ...] = ()
     name: str = ""
     animated: bool = False  # its numbers change between frames, so kernels must not rely on them
+
+    @cached_property
+    def digest(self) -> str:
+        """Hashes one text, which is many times quicker than hashing each of a long program's numbers."""
+        steps = [(s.operation, s.arguments, getattr(s.source, "digest", s.source)) for s in self.steps]
+        return _digest(repr((self.lobes, steps, self.name, self.animated)))
 
     @classmethod
     def of(cls, kind: str, **parameters: float) -> Material:

@@ -26,7 +26,9 @@ ROUGH = {
     "lambert": Material.diffuse(0.7),
     "oren-nayar": Material.of("diffuse", weight=0.7, roughness=0.8, albedo=0.7, **TILT),
     "glossy": Material.glossy(0.8, 0.5),
-    "brushed metal": Material.of("glossy", weight=1, roughness=0.6, f0=0.6, dip=2, albedo=0.6, **BRUSHED, **TILT),
+    "brushed metal": Material.of(
+        "glossy", weight=1, roughness=0.6, f0=0.6, dip=2, albedo=0.6, **BRUSHED, **TILT
+    ),
     "frosted glass": Material.glass(1.5, 0.6),
     "refraction": Material.of("glass", weight=0.9, ior=1.4, roughness=0.7, reflects=0),
     "everything": lobes(

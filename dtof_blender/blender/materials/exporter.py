@@ -16,7 +16,7 @@ from .animation import animated_paths, changes_between, fingerprint
 from .attributes import MeshReader, instance_property
 from .expressions import AXES, LUMINANCE, Keyed, Vector, known, weigh
 from .graph import Translation
-from .images import Texture, Textures, check_memory
+from .images import Budget, Texture, Textures
 from .shader import Part, Shader, finished
 from .surface import Sky, Surface
 from .translate import emission_shader, material_shader, node_tree
@@ -76,7 +76,7 @@ class MaterialExporter:
         self._unit = scene.unit_settings.scale_length
         self._current: set[int] = set()
         self._warnings: dict[str, None] = {}
-        self._used_textures: set[Texture] = set()
+        self._budget = Budget()
         world = scene.world
         plain = Vector(*world.color) if world else Vector.grey(0.0)
         self._update(-1, world, "World", tuple(plain), Sky(self._unit), lambda *a: emission_shader(*a, plain))
@@ -134,9 +134,7 @@ class MaterialExporter:
         self._warnings |= dict.fromkeys(entry.warnings)
         if block and self._times and changes_between(block, tree, *self._times):
             self._warnings[f"{kind} {name!r}: it is animated, but is held still within each exposure"] = None
-        if entry.textures:
-            self._used_textures |= entry.textures
-            check_memory(self._used_textures)
+        self._budget.add(entry.textures)
 
     def library(self) -> MaterialLibrary:
         """The same object as in the last frame, if nothing changed."""

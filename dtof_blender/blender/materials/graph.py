@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import bpy
+
 from .animation import animated_paths
 from .expressions import (
     LUMINANCE,
@@ -15,6 +17,7 @@ from .expressions import (
     Vector,
     finite,
     is_zero,
+    known,
     less,
     maximum,
     truncate,
@@ -142,6 +145,8 @@ def _converted(value: Any, source: str, target: str) -> Any:
         return Shader([Part("emission", vector)]) if target == "SHADER" else vector
     if isinstance(value, Vector):
         value = weigh(value, LUMINANCE if source == "RGBA" else MEAN)
+    if bpy.app.version >= (5, 0) and known(value) is None:  # Cycles has only floats, and 5 no longer rounds
+        return value
     return truncate(value) if target == "INT" else less(0.0, value) if target == "BOOLEAN" else value
 
 

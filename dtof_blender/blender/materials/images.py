@@ -37,7 +37,7 @@ class Texture:
                 self.size, is_float = tuple(source.size), source.is_float
         self.storage = "float32" if is_float else "uint8"
         self.bytes = self.size[0] * self.size[1] * (16 if is_float else 4)
-        # Blender has made floats linear already. Bytes stay as they are in the file, and are decoded at the hit.
+        # Blender has made floats linear already. Bytes are decoded at the hit, after filtering.
         self.is_srgb = not (is_float or space.is_data or space.name == "Linear Rec.709")
         self.is_exact = not self.is_srgb or space.name == "sRGB"
 
@@ -48,13 +48,11 @@ class Texture:
             if not (keep_open or self._was_open or self._image.is_dirty):
                 self._image.buffers_free()
             return
-        copy = bpy.data.images.load(self._path, check_existing=False)
-        try:
+        with bpy.data.temp_data() as scratch:  # apart from the user's data
+            copy = scratch.images.load(self._path)
             copy.colorspace_settings.name = self._image.colorspace_settings.name
             copy.alpha_mode = self._image.alpha_mode
             yield copy
-        finally:
-            bpy.data.images.remove(copy)
 
     @cached_property
     def loaded(self) -> Image:
@@ -72,10 +70,11 @@ class Texture:
             pixels[..., 3] = 1
         if self.storage == "float32":
             return Image(np.nan_to_num(pixels, copy=False, posinf=0, neginf=0))
-        if self.associated and pixels[..., 3].min() < 1:
-            pixels[..., :3] *= pixels[..., 3:]
         pixels *= 255
-        return Image(np.rint(pixels, out=pixels).astype(np.uint8))
+        texels = np.rint(pixels, out=pixels).astype(np.uint8)
+        if self.associated and texels[..., 3].min() < 255:
+            texels[..., :3] = texels[..., :3] * texels[..., 3:].astype(np.uint16) // 255
+        return Image(texels)
 
 
 def _file(image: Any) -> str:
@@ -101,6 +100,7 @@ class Textures:
 
     def __init__(self) -> None:
         self._textures: dict[tuple, Texture] = {}
+        self._unread_bytes = 0
 
     def get(self, image: Any, path: str | None = None) -> Texture | None:
         """None if the image has no pixels, as when its file is missing."""
@@ -108,23 +108,33 @@ class Textures:
         if key not in self._textures:
             if path is not None and not os.path.isfile(path):
                 return None
-            held = sum(texture.bytes for texture in self._textures.values())
-            texture = Texture(image, path, keep_open=held < _KEEP_OPEN_BYTES)
+            texture = Texture(image, path, keep_open=self._unread_bytes < _KEEP_OPEN_BYTES)
+            self._unread_bytes += texture.bytes
             if not texture.bytes:
                 return None
             self._textures[key] = texture
         return self._textures[key]
 
     def keep_only(self, used: Iterable[Texture]) -> None:
-        kept = set(used)
+        """Call this when the frame's textures are about to be read."""
+        kept, self._unread_bytes = set(used), 0
         self._textures = {key: texture for key, texture in self._textures.items() if texture in kept}
 
 
-def check_memory(textures: set[Texture]) -> None:
-    if (total := sum(texture.bytes for texture in textures)) > MAX_TEXTURE_BYTES:
-        largest = max(textures, key=lambda texture: (texture.bytes, texture.name))
-        raise DopplerToFError(
-            f"Textures need at least {total / 2**30:.1f} GiB, over the limit of "
-            f"{MAX_TEXTURE_BYTES / 2**30:g} GiB: scale some down, starting with image {largest.name!r} "
-            f"({largest.size[0]} × {largest.size[1]})"
-        )
+class Budget:
+    """The memory that one frame's textures will take."""
+
+    def __init__(self) -> None:
+        self._textures: set[Texture] = set()
+        self._bytes = 0
+
+    def add(self, textures: set[Texture]) -> None:
+        self._bytes += sum(texture.bytes for texture in textures - self._textures)
+        self._textures |= textures
+        if self._bytes > MAX_TEXTURE_BYTES:
+            largest = max(self._textures, key=lambda texture: (texture.bytes, texture.name))
+            raise DopplerToFError(
+                f"Textures need at least {self._bytes / 2**30:.1f} GiB, over the limit of "
+                f"{MAX_TEXTURE_BYTES / 2**30:g} GiB: scale some down, starting with image {largest.name!r} "
+                f"({largest.size[0]} × {largest.size[1]})"
+            )

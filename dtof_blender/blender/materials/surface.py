@@ -91,7 +91,11 @@ class Surface:
 
     @property
     def barycentric(self) -> tuple[Scalar, Scalar]:
-        return outputs("edge1", 4)[3] + self.shift[0], outputs("edge2", 4)[3] + self.shift[1]
+        """On a back face the shift is reversed, as in Cycles, so that a mapped bump is a dent from behind."""
+        return self._shifted(1 - 2 * self.backfacing)
+
+    def _shifted(self, side: Scalar) -> tuple[Scalar, Scalar]:
+        return outputs("edge1", 4)[3] + self.shift[0] * side, outputs("edge2", 4)[3] + self.shift[1] * side
 
     @property
     def position(self) -> Vector:
@@ -104,7 +108,7 @@ class Surface:
 
     @property
     def object_position(self) -> Vector:
-        return self.attribute("position")[0]
+        return self.attribute("position", self._shifted(1.0))[0]
 
     @property
     def object_normal(self) -> Vector:

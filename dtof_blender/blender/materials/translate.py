@@ -57,8 +57,11 @@ def material_shader(material: Any, translation: Translation, surface: Surface) -
         if shader is None:
             return Shader([Part("transparent", Vector.grey(1.0))])
     if shader is None:
-        translation.warn("nothing is linked to a Material Output for Cycles, so it is black")
-    return shader or Shader()
+        translation.warn(
+            "nothing is linked to a Material Output for Cycles; a grey diffuse surface stands in"
+        )
+        return Shader([Part("diffuse", translation.reflecting(Vector.grey(0.5)))])
+    return shader
 
 
 def emission_shader(block: Any, translation: Translation, surface: Surface, plain: Vector) -> Shader:

@@ -26,14 +26,18 @@ def reflecting_normal(n: mi.Vector3f, ng: mi.Vector3f, wi: mi.Vector3f) -> mi.Ve
     """`n`, tilted towards the geometric normal just enough that the mirror direction clears the surface."""
     up, cos_n = dr.dot(wi, ng), dr.dot(n, ng)
     least = dr.minimum(0.9 * up, 0.01)
-    lean = n - ng * cos_n
-    lean *= dr.rsqrt(dr.maximum(dr.squared_norm(lean), 1e-20))
-    along = dr.dot(wi, lean)
-    # At a tilt θ the mirror direction rises by along·sin 2θ + up·cos 2θ. Set that to the least rise.
-    reach = dr.maximum(along * along + up * up, 1e-20)
-    cos_double = (up * least - along * dr.safe_sqrt(reach - least * least)) / reach
-    tilted = lean * dr.safe_sqrt(0.5 - 0.5 * cos_double) + ng * dr.safe_sqrt(0.5 + 0.5 * cos_double)
-    return dr.select(2 * dr.dot(n, wi) * cos_n - up >= least, n, tilted)
+
+    def tilted() -> mi.Vector3f:
+        lean = n - ng * cos_n
+        lean *= dr.rsqrt(dr.maximum(dr.squared_norm(lean), 1e-20))
+        along = dr.dot(wi, lean)
+        # At a tilt θ the mirror direction rises by along·sin 2θ + up·cos 2θ. Set that to the least rise.
+        reach = dr.maximum(along * along + up * up, 1e-20)
+        cos_double = (up * least - along * dr.safe_sqrt(reach - least * least)) / reach
+        return lean * dr.safe_sqrt(0.5 - 0.5 * cos_double) + ng * dr.safe_sqrt(0.5 + 0.5 * cos_double)
+
+    dips = 2 * dr.dot(n, wi) * cos_n - up < least
+    return dr.if_stmt((), dips, tilted, lambda: mi.Vector3f(n), mode="symbolic")
 
 
 class GGX:

@@ -45,8 +45,8 @@ def _spline_taps(t: Scalar, size: int) -> list[tuple[Scalar, Scalar]]:
     return [(left, (first + 0.5 - w0 / left) / size), (1 - left, (first + 1.5 + w3 / (1 - left)) / size)]
 
 
-def _sample(node: Node, texture: Texture, u: Scalar, v: Scalar, extension: str) -> Texel:
-    interpolation = node.data.interpolation
+def _sample(node: Node, texture: Texture, u: Scalar, v: Scalar) -> Texel:
+    interpolation, extension = node.data.interpolation, getattr(node.data, "extension", "REPEAT")
     operation = f"image:{texture.storage}:{extension}:{'Closest' if interpolation == 'Closest' else 'Linear'}"
     taps = [[(1.0, u)], [(1.0, v)]]
     if interpolation in ("Cubic", "Smart"):
@@ -64,7 +64,7 @@ def _sample(node: Node, texture: Texture, u: Scalar, v: Scalar, extension: str) 
 
 def _texel(node: Node, u: Scalar, v: Scalar) -> Texel:
     """The node's image, whether it is one picture, a sequence or tiles."""
-    image, extension = node.data.image, getattr(node.data, "extension", "REPEAT")
+    image = node.data.image
     if image is None:
         return _missing(node, "has no image")
     if image.source == "TILED":
@@ -76,7 +76,7 @@ def _texel(node: Node, u: Scalar, v: Scalar) -> Texel:
         node.warn("shows one frame of its movie throughout; an image sequence would play")
     if (texture := node.translation.textures.get(image, path)) is None:
         return _missing(node, f"cannot read image {image.name!r} ({path or image.filepath})")
-    return _sample(node, texture, u, v, extension)
+    return _sample(node, texture, u, v)
 
 
 def _tile(node: Node, number: int, u: Scalar, v: Scalar) -> tuple[Scalar, Texel]:
@@ -85,7 +85,7 @@ def _tile(node: Node, number: int, u: Scalar, v: Scalar) -> tuple[Scalar, Texel]
     path = None if number == image.tiles[0].number else tile_path(image, number)
     if (texture := node.translation.textures.get(image, path)) is None:
         return inside, _missing(node, f"cannot read tile {number} of image {image.name!r} from a file")
-    return inside, _sample(node, texture, u - column, v - row, "EXTEND")
+    return inside, _sample(node, texture, u - column, v - row)
 
 
 def _missing(node: Node, text: str) -> Texel:

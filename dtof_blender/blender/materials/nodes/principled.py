@@ -66,7 +66,7 @@ def _base(node: Node) -> Shader:
     stretched = anisotropy(node, stretch_of(node["Anisotropic"]), "Anisotropic Rotation")
     shader = Shader()
     if not is_zero(metallic):
-        parameters = metal(node, node.in_band(minimum(colour, 1.0)), node.in_band(minimum(tint, 1.0)))
+        parameters = metal(node, colour, node.in_band(minimum(tint, 1.0)))
         shader.append(Part("glossy", WHITE * metallic, parameters | stretched, normal))
     if not is_zero(share := (1 - metallic) * transmission):
         each_face = sqrt(node.in_band(clamp(node["Base Color"])))

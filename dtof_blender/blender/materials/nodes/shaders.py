@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import bpy
+
 from ..expressions import (
     AXES,
     Scalar,
@@ -46,17 +48,29 @@ def stretch_of(anisotropic: Scalar) -> Scalar:
     return divide(1.0, sqrt(1 - 0.9 * clamp(anisotropic)))
 
 
-def metal(node: Node, f0: Scalar, tint: Scalar) -> dict[str, Scalar]:
+def again(node: Node, colour: Vector, times: int = 1) -> Scalar:
+    """The albedo in the band for light that has met this colour once already, and meets it some more times."""
+    colour = clamp(colour)
+    if colour.x == colour.y == colour.z:
+        return colour.x
+    later = colour * colour * (colour if times == 2 else 1.0)
+    share = divide(node.in_band(later), node.in_band(colour))
+    return sqrt(share) if times == 2 else share
+
+
+def metal(node: Node, colour: Vector, tint: Scalar) -> dict[str, Scalar]:
     """A metal that reflects `tint` times what Schlick's curve gives at 82°."""
+    f0 = node.in_band(clamp(colour))
     dip = mix(f0, 1.0, _GRAZING**5) * ((1 - tint) * 7 / _GRAZING**6)
-    mean = mix(f0, 1.0, 1 / 21) - dip / 126
+    mean = mix(again(node, colour), 1.0, 1 / 21) - dip / 126
     return {"roughness": clamp(node["Roughness"]), "f0": f0, "dip": dip} | multiple_scattering(node, mean)
 
 
 def matte(node: Node, colour: Vector, roughness: Scalar) -> dict[str, Scalar]:
-    return (
-        {} if is_zero(roughness) else {"roughness": clamp(roughness), "albedo": clamp(node.in_band(colour))}
-    )
+    if is_zero(roughness):
+        return {}
+    keeps_energy = bpy.app.version >= (4, 3)
+    return {"roughness": clamp(roughness), "albedo": again(node, colour, 2) if keeps_energy else 0.0}
 
 
 @translates("BsdfDiffuse")
@@ -68,7 +82,7 @@ def diffuse(node: Node, output: str) -> Shader:
 @translates("BsdfAnisotropic", "BsdfGlossy")
 def glossy(node: Node, output: str) -> Shader:
     colour, skew = node.reflecting("Color"), clamp(node["Anisotropy"], -0.99, 0.99)
-    parameters = {"roughness": clamp(node["Roughness"])} | multiple_scattering(node, node.in_band(colour))
+    parameters = {"roughness": clamp(node["Roughness"])} | multiple_scattering(node, again(node, colour))
     parameters |= anisotropy(node, select(less(skew, 0.0), divide(1.0, 1 + skew), 1 - skew), "Rotation")
     return Shader([Part("glossy", colour, parameters, node.normal())])
 
@@ -84,12 +98,12 @@ def _conductor(cosine: float, n: Vector, k: Vector) -> Vector:
 @translates("BsdfMetallic")
 def metallic(node: Node, output: str) -> Shader:
     if node.data.fresnel_type == "F82":
-        f0, tint = (node.in_band(clamp(c)) for c in (node.reflecting("Base Color"), node["Edge Tint"]))
+        colour, tint = node.reflecting("Base Color"), node.in_band(clamp(node["Edge Tint"]))
     else:  # the F82 curve through the conductor's reflectances at 0° and 82°
         n, k = maximum(node["IOR"], 0.0), maximum(node["Extinction"], 0.0)
-        f0, edge = (node.in_band(node.translation.reflecting(_conductor(c, n, k))) for c in (1.0, 1 / 7))
-        tint = edge / mix(f0, 1.0, _GRAZING**5)
-    parameters = metal(node, f0, tint) | anisotropy(node, stretch_of(node["Anisotropy"]), "Rotation")
+        colour, edge = (node.translation.reflecting(_conductor(cosine, n, k)) for cosine in (1.0, 1 / 7))
+        tint = node.in_band(edge) / mix(node.in_band(colour), 1.0, _GRAZING**5)
+    parameters = metal(node, colour, tint) | anisotropy(node, stretch_of(node["Anisotropy"]), "Rotation")
     warn_of_thin_film(node)
     return Shader([Part("glossy", WHITE, parameters, node.normal())])
 
