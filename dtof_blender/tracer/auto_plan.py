@@ -67,6 +67,10 @@ def plan(stage: Stage, motion: Motion) -> Plan:
 
     limits = [(STRETCHED_SHARE, motion.share), (STRETCHED_PHASE, motion.phase), (STRETCHED_BEND, motion.bend)]
     longest = slack * _least_room(limits)
+    if stage.settings.waveform != "sinusoidal" and stage.settings.heterodyne % 1:
+        # A stretch shifts the mean of the light a little. The velocity ignores that only if it scales
+        # homodyne and heterodyne alike, as for a sinusoid, or cancels over whole periods.
+        longest = min(longest, 1.0)
     is_linear = longest >= 1 and motion.pixels <= LINEAR_PIXELS * slack**2
     # Very slow motion is stretched for all light, or float32 positions would round it away.
     limits = [(SLOW_PIXELS, motion.pixels), (SLOW_CHANGE, motion.phase), (SLOW_CHANGE, 2 * motion.share)]

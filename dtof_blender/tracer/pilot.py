@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import drjit as dr
 import mitsuba as mi
@@ -26,8 +27,8 @@ def blur(image: np.ndarray, radius: int = 1) -> np.ndarray:
     """The mean over a square about each pixel."""
     rows, columns = image.shape
     wide = np.pad(image, radius, mode="edge")
-    across = sum(wide[:, i : i + columns] for i in range(2 * radius + 1))
-    return sum(across[i : i + rows] for i in range(2 * radius + 1)) / (2 * radius + 1) ** 2  # type: ignore[index]
+    across = reduce(np.add, (wide[:, i : i + columns] for i in range(2 * radius + 1)))
+    return reduce(np.add, (across[i : i + rows] for i in range(2 * radius + 1))) / (2 * radius + 1) ** 2
 
 
 @dataclass(frozen=True)
@@ -88,4 +89,4 @@ class Pilot:
             variance = np.maximum(square - signal**2, 0) * count / (count - 1)
             return np.stack([amplitude, change * scale, jumps, signal, variance])
 
-        return Survey(*sum(map(means, self.exposures)) / len(self.exposures))
+        return Survey(*np.mean([means(exposure) for exposure in self.exposures], axis=0))

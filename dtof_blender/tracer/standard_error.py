@@ -15,7 +15,7 @@ POOLED = 0.4
 
 
 def standard_error(
-    replicates: Mapping[str, np.ndarray], shape: tuple[int, int], settings: Settings
+    replicates: Mapping[str, np.ndarray], shape: tuple[int, ...], settings: Settings
 ) -> np.ndarray:
     """The jackknife: the spread of the velocities that leave out one replicate each.
 

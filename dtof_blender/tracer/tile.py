@@ -23,7 +23,7 @@ def replicate_count(settings: Settings) -> int:
 
 class Tile:
     def __init__(
-        self, shape: tuple[int, int], exposures: Sequence[Exposure], integrators: Sequence[Integrator]
+        self, shape: tuple[int, ...], exposures: Sequence[Exposure], integrators: Sequence[Integrator]
     ) -> None:
         self.shape, self.exposures, self.integrators = shape, exposures, integrators
         self.settings = exposures[0].settings

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import drjit as dr
 import mitsuba as mi
 import numpy as np
@@ -42,8 +44,8 @@ class Truth:
         camera, step = stage.frame.camera, STEP * stage.settings.exposure
         self.vertex_velocities = stage.geometry.velocities(time, step)
 
-        def rate(quantity: object) -> np.ndarray:
-            return (quantity(time + step) - quantity(time - step)) / (2 * step)  # type: ignore[operator]
+        def rate(quantity: Callable[[float], np.ndarray]) -> np.ndarray:
+            return (quantity(time + step) - quantity(time - step)) / (2 * step)
 
         spin = rate(lambda t: axes(camera, t)) @ axes(camera, time).T
         self.camera_spin = opaque_vector(np.array([spin[2, 1], spin[0, 2], spin[1, 0]]))
