@@ -47,6 +47,7 @@ LOBES: dict[str, dict[str, float]] = {
         "albedo": 0.0,  # as for glossy
         **_NORMAL,
     },
+    "sheen": {"weight": 0.0, "squeeze": 1.0, "shear": 0.0, **_NORMAL},  # of a cosine lobe, facing the view
     "translucent": {"weight": 0.0, **_NORMAL},
     "transparent": {"weight": 0.0},
     "emission": {"weight": 0.0},

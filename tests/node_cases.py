@@ -1,4 +1,4 @@
-"""One case for each kind of node and each of its modes: a name, and a function of a folder for image files."""
+"""A named node tree for each kind of node and each of its modes."""
 
 import bpy
 import scenes

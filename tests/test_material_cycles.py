@@ -1,4 +1,4 @@
-"""`Intensity` against Cycles under the same light. Run with `-s -m ""` to print the agreement of each case."""
+"""`Intensity` against Cycles under the same light. Run with `-s -m ""` to print every figure."""
 
 import bpy
 import numpy as np
@@ -57,6 +57,8 @@ def shiny_cases(folder):
         "metal, specular 0": principled(Base_Color=GOLD, Metallic=1.0, Specular_IOR_Level=0.0, Roughness=0.9),
         "brushed metal": principled(Metallic=1.0, Roughness=0.4, Anisotropic=0.9, Anisotropic_Rotation=0.1),
         "coat": principled(Base_Color=RED, Coat_Weight=1.0, Coat_Roughness=0.2, Coat_Tint=0.7),
+        "principled sheen": principled(Base_Color=0.1, Sheen_Weight=1.0, Sheen_Roughness=0.5),
+        "sheen": N("BsdfSheen", {"Roughness": 0.8}, distribution="MICROFIBER"),
         "half alpha": principled(Base_Color=RED, Alpha=0.5),
         "metal-roughness map": principled(Base_Color=mask, Metallic=channel(2), Roughness=channel(1)),
         "mixed by fresnel": N("MixShader", {0: N("Fresnel"), 1: principled(), 2: N("BsdfAnisotropic")}),

@@ -112,10 +112,16 @@ def test_unsupported_nodes_are_neutral_and_named(scene):
 
 
 def test_every_kind_of_node_translates_or_warns(scene):
-    """With default inputs, into every kind of socket, in a material, a world and a lamp."""
+    """With absurd inputs, into every kind of socket, in a material, a world and a lamp."""
     kinds = [name for name in dir(bpy.types) if name.startswith("ShaderNode") and "Output" not in name]
     scene.world, lamp = bpy.data.worlds.new("World"), scenes.lamp().data
-    probe, count = matte(0.5), 0
+    probe, count, rng = matte(0.5), 0, np.random.default_rng(0)
+
+    def scramble(node):
+        for socket in (each for each in node.inputs if each.type in ("VALUE", "VECTOR", "RGBA")):
+            shape = np.shape(socket.default_value)
+            socket.default_value = rng.choice([0, 1, -1, 0.3, 3e38, np.inf, np.nan], shape).tolist()
+
     for kind in (name.removeprefix("ShaderNode") for name in kinds):
         try:
             outputs = [
@@ -124,7 +130,7 @@ def test_every_kind_of_node_translates_or_warns(scene):
         except RuntimeError:  # an abstract type
             continue
         for output in range(len(outputs)):
-            node, exporter = N(kind).out(output), MaterialExporter()
+            node, exporter = N(kind, setup=scramble).out(output), MaterialExporter()
             shader = N("AddShader", {0: node, 1: N("Emission", {"Strength": node})})
             fill(scene.world, shader)
             exporter.begin(scene)

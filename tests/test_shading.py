@@ -31,6 +31,7 @@ ROUGH = {
     ),
     "frosted glass": Material.glass(1.5, 0.6),
     "refraction": Material.of("glass", weight=0.9, ior=1.4, roughness=0.7, reflects=0),
+    "sheen": Material.of("sheen", weight=0.3, squeeze=0.6, shear=-0.4),
     "everything": lobes(
         ("diffuse", {"weight": 0.3, "covered": 1.0}),
         ("glossy", {"weight": 1.0, "roughness": 0.5, "ior": 1.5, "f0": 0.04}),

@@ -54,7 +54,7 @@ def changes_between(block: Any, tree: Any, first: float, last: float) -> bool:
 
 
 @cache
-def _own_properties(kind: type[Any]) -> list[str]:
+def _own_properties(kind: Any) -> list[str]:
     common = bpy.types.Node.bl_rna.properties
     return [p.identifier for p in kind.bl_rna.properties if p.identifier not in common]
 
@@ -79,7 +79,11 @@ def fingerprint(tree: Any) -> list[Any]:
     state: list[Any] = []
     for inner in trees(tree):
         for node in inner.nodes:
-            state += [node.name, node.mute, *(_state(getattr(node, n)) for n in _own_properties(type(node)))]
+            state += [
+                node.name,
+                node.mute,
+                *(_state(getattr(node, n)) for n in _own_properties(node.__class__)),
+            ]
             for socket in node.outputs if node.type in ("VALUE", "RGB", "NORMAL") else ():
                 state.append(_state(socket.default_value))
             for socket in node.inputs:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from ...frame import Attribute
-from ...materials import Material, MaterialLibrary
+from ...materials import Image, Material, MaterialLibrary
 from ..properties import read_material
 from .animation import animated_paths, changes_between, fingerprint
 from .attributes import MeshReader, instance_property
@@ -50,9 +50,8 @@ class _Entry:
 
     @cached_property
     def material(self) -> Material:
-        steps = (
-            replace(s, source=s.source.loaded) if s.source in self.textures else s for s in self.draft.steps
-        )
+        loaded: dict[Any, Image] = {texture: texture.loaded for texture in self.textures}
+        steps = (replace(step, source=loaded.get(step.source, step.source)) for step in self.draft.steps)
         return replace(self.draft, steps=tuple(steps))
 
 
@@ -68,7 +67,6 @@ class MaterialExporter:
         self._indices: dict[str | None, int] = {}
         self._entries: dict[int, _Entry] = {}  # the world's is at -1
         self._library: MaterialLibrary | None = None
-        self._object_warnings: dict[str, None] = {}  # kept over frames, as the meshes that they concern are
 
     def begin(self, scene: Any, times: tuple[float, float] | None = None) -> None:
         """`times` are the frame times at which the exposure opens and closes."""
@@ -79,11 +77,11 @@ class MaterialExporter:
         self._budget = Budget()
         world = scene.world
         plain = Vector(*world.color) if world else Vector.grey(0.0)
-        self._update(-1, world, "World", tuple(plain), Sky(self._unit), lambda *a: emission_shader(*a, plain))
+        self._update(-1, world, "World", tuple(plain), Sky(self._unit), partial(emission_shader, plain=plain))
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._warnings, *self._object_warnings]
+        return [*self._warnings]
 
     def index(self, material: Any) -> int:
         """The place in the library of a material, or of the default for None."""
@@ -170,7 +168,7 @@ class MaterialExporter:
         return any(self._entries[index].properties for index in materials)
 
     def instance_properties(self, instance: Any, materials: Iterable[int]) -> dict[str, np.ndarray]:
-        """What the materials read from one instance of the dependency graph: a row of numbers for each name."""
+        """What the materials read from an instance of the dependency graph: a row for each name."""
         found = {}
         for name in sorted({name for index in materials for name in self._entries[index].properties}):
             if (value := instance_property(instance, name)) is None:
@@ -182,7 +180,7 @@ class MaterialExporter:
         return found
 
     def _warn_of(self, owner: Any, text: str) -> None:
-        self._object_warnings[f"Object {owner.name!r} {text}"] = None
+        self._warnings[f"Object {owner.name!r} {text}"] = None
 
     def lamp_colour(self, light: Any) -> float:
         """The factor on a lamp's power: its colour, temperature and nodes, in the band."""

@@ -109,8 +109,8 @@ class Vector(_Arithmetic):
         return iter((self.x, self.y, self.z))
 
 
-def known(value: Scalar) -> float | None:
-    """The value in this frame, unless it varies over the surface."""
+def known(value: Scalar) -> Any:
+    """The value in this frame, or None if it varies over the surface."""
     if isinstance(value, Keyed):
         return value.value
     return None if isinstance(value, Expression) else value
@@ -148,7 +148,7 @@ def apply(operation: str, *arguments: Any) -> Any:
         return simple
     values = [known(argument) for argument in arguments]
     if operation in FOLDS and None not in values:
-        value = finite(FOLDS[operation](*values))
+        value = finite(FOLDS[operation](*map(finite, values)))
         return Keyed(value) if any(isinstance(argument, Keyed) for argument in arguments) else value
     return Expression(operation, arguments)
 

@@ -95,7 +95,7 @@ class Scope:
     def default(self, socket: Any) -> Any:
         if socket.type == "SHADER":
             return Shader()
-        value = getattr(socket, "default_value", 0.0)
+        value: Any = getattr(socket, "default_value", 0.0)
         keyed = self.animated and socket.path_from_id() + ".default_value" in self.animated
         number = Keyed if keyed else finite
         if socket.type in ("RGBA", "VECTOR"):
@@ -166,7 +166,7 @@ def _fallback(node: Node, socket: Any, partly_supported: bool) -> Any:
 
 @dataclass(frozen=True)
 class Node:
-    """A node at a point of the surface. `node["Color"]` is an input, by identifier, and `node.data` the node."""
+    """A node at a point of the surface. `node["Color"]` is an input, by identifier. `data` is Blender's."""
 
     data: Any
     scope: Scope

@@ -15,6 +15,7 @@ from .expressions import (
     apply,
     divide,
     dot,
+    finite,
     is_zero,
     maximum,
     mix,
@@ -24,7 +25,7 @@ from .expressions import (
 from .surface import Surface
 
 # Every hit pays for the most lobes that any material of the scene has.
-MOST_LOBES = {"diffuse": 3, "glossy": 4, "glass": 2, "translucent": 2}
+MOST_LOBES = {"diffuse": 3, "glossy": 4, "glass": 2, "sheen": 2, "translucent": 2}
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def _bounded(parts: list[Part], surface: Surface, warn: Callable[[str], None]) -
 
 
 def _layered(parts: list[Part], surface: Surface) -> list[Part]:
-    """Dims covered lobes. The tracer does that itself for one pair, so a plain Principled needs no program."""
+    """Dims covered lobes. The tracer does that for one pair, so that a plain Principled needs no program."""
     covered = [part for part in parts if part.cover]
     fits = all(sum(part.kind == kind for part in parts) <= most for kind, most in MOST_LOBES.items())
     if len(covered) == 1 and fits:
@@ -133,7 +134,7 @@ class _Steps:
         if isinstance(value, Keyed):
             self.keyed = True
             return value.value
-        return self._results[value] if isinstance(value, Expression) else float(value)
+        return self._results[value] if isinstance(value, Expression) else finite(value)
 
     def _place(self, expression: Expression) -> None:
         arguments = tuple(map(self._operand, expression.arguments))

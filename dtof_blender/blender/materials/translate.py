@@ -51,7 +51,7 @@ def material_shader(material: Any, translation: Translation, surface: Surface) -
         colour = Vector(*material.diffuse_color[:3]) if material else Vector.grey(0.8)
         return Shader([Part("diffuse", translation.reflecting(colour))])
     output = _output_node(tree, translation, surface)
-    shader = output and _displaced(output, material).linked("Surface")
+    shader = _displaced(output, material).linked("Surface") if output else None
     if output and output.is_linked("Volume"):
         translation.warn("its volume is left out")
         if shader is None:

@@ -104,6 +104,26 @@ class Translucent(Diffuse):
     sign = -1
 
 
+class Sheen(Lobe):
+    """Fibres, as a linearly transformed cosine (Zeltner et al. 2022)."""
+
+    def __init__(self, point: Point, values: Values) -> None:
+        super().__init__(point, values)
+        self.frame = frame_around(self.n, point.wi)
+        self.squeeze, self.shear = values["squeeze"], values["shear"]
+
+    def sample(self, u1: mi.Float, u2: mi.Point2f) -> Draw:
+        x, y, z = mi.warp.square_to_cosine_hemisphere(u2)
+        wo = self.frame.to_world(dr.normalize(mi.Vector3f(x - self.shear * z, y, self.squeeze * z)))
+        return Draw(wo, self._above(wo))
+
+    def eval(self, wo: mi.Vector3f) -> tuple[mi.Float, mi.Float]:
+        x, y, z = self.frame.to_local(wo)
+        length2 = dr.squared_norm(mi.Vector3f(self.squeeze * x + self.shear * z, self.squeeze * y, z))
+        pdf = dr.select(self._above(wo), z * dr.inv_pi * dr.square(self.squeeze / length2), 0)
+        return self.weight * pdf, pdf
+
+
 class _Microfacet(Lobe):
     def __init__(self, point: Point, values: Values) -> None:
         super().__init__(point, values)
@@ -229,6 +249,7 @@ KINDS: dict[str, type[Lobe]] = {
     "diffuse": Diffuse,
     "glossy": Glossy,
     "glass": Glass,
+    "sheen": Sheen,
     "translucent": Translucent,
     "transparent": Transparent,
 }

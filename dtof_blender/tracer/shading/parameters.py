@@ -68,6 +68,8 @@ def _share(lobe: Lobe) -> float:
     """
     values = LOBES[lobe.kind] | lobe.parameters
     share = 0.5 if isinstance(values["weight"], Result) else values["weight"]
+    if lobe.kind == "sheen":
+        share = min(share, 0.1)
     if lobe.kind == "glossy":
         typical = 0.5 if values["ior"] == 0 else 0.04
         share *= 0.06 + 0.94 * (typical if isinstance(values["f0"], Result) else values["f0"])

@@ -36,7 +36,8 @@ class Shading:
         previous: Shading | None = None,
     ) -> None:
         self._digest: str = library.digest
-        self._sources: Sources = Sources(library, meshes, batches, origin, previous and previous._sources)
+        kept = previous._sources if previous else None
+        self._sources: Sources = Sources(library, meshes, batches, origin, kept)
         self._tables: tuple[Parameters, Parameters, Parameters]
         if previous is not None and previous._digest == self._digest:
             self._tables = previous._tables

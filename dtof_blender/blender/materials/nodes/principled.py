@@ -20,7 +20,16 @@ from ..expressions import (
 )
 from ..graph import Node, translates
 from ..shader import Part, Shader
-from .shaders import WHITE, anisotropy, matte, metal, multiple_scattering, stretch_of, warn_of_thin_film
+from .shaders import (
+    WHITE,
+    anisotropy,
+    fibres,
+    matte,
+    metal,
+    multiple_scattering,
+    stretch_of,
+    warn_of_thin_film,
+)
 
 
 def _f0(ior: Scalar) -> Scalar:
@@ -94,8 +103,12 @@ def principled(node: Node, output: str) -> Shader:
     if not is_zero(share := maximum(node["Coat Weight"], 0.0)):
         coat, through = _coat(node, share)
         shader = Shader([*shader.scaled(through), coat])
-    if not is_zero(node["Sheen Weight"]):
-        node.warn("has sheen, which is left out")
+    if not is_zero(share := maximum(node["Sheen Weight"], 0.0)):
+        fuzz = fibres(node, node["Sheen Tint"] * share, node["Sheen Roughness"], node.normal())
+        red, green, blue = fuzz.weight
+        shader = Shader([*shader.scaled(clamp(1 - maximum(red, maximum(green, blue)))), fuzz])
+    if not is_zero(node.get("Thin Wall", 0.0)):
+        node.warn("has Thin Wall on, which is ignored")
     warn_of_thin_film(node)
     alpha = clamp(node["Alpha"])
     return Shader([*shader.scaled(alpha), Part("transparent", WHITE * (1 - alpha))])

@@ -25,7 +25,7 @@ def _look_up(node: Node, table: np.ndarray, t: Scalar, interpolate: bool = True)
         return outputs(operation, 4, u, 0.5, source=Image(table[None].astype(np.float32)))
     place = place if interpolate else int(place * _STEPS) / _STEPS
     number = Keyed if isinstance(t, Keyed) or node.is_animated else float
-    return [number(np.interp(place, _PLACES, column)) for column in table.T]
+    return [number(float(np.interp(place, _PLACES, column))) for column in table.T]
 
 
 @translates("ValToRGB")
@@ -72,7 +72,7 @@ def curves(node: Node, output: str) -> Vector:
 
 @cache
 def _blackbody_colours() -> np.ndarray:
-    """Planck's law in Rec. 709, at luminance 1, by Wyman, Sloan and Shirley's (2013) fit to the CIE observer."""
+    """Planck's law in Rec. 709 at luminance 1, by the fit of Wyman et al. (2013) to the CIE observer."""
     nm = np.arange(380.0, 781.0, 5.0)
 
     def bell(centre: float, below: float, above: float) -> np.ndarray:

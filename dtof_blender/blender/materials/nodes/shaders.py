@@ -12,11 +12,13 @@ from ..expressions import (
     Vector,
     clamp,
     divide,
+    dot,
     is_zero,
     less,
     maximum,
     mix,
     normalize,
+    power,
     rotate,
     select,
     sqrt,
@@ -49,7 +51,7 @@ def stretch_of(anisotropic: Scalar) -> Scalar:
 
 
 def again(node: Node, colour: Vector, times: int = 1) -> Scalar:
-    """The albedo in the band for light that has met this colour once already, and meets it some more times."""
+    """The albedo in the band for light that has met this colour already, and meets it some more times."""
     colour = clamp(colour)
     if colour.x == colour.y == colour.z:
         return colour.x
@@ -134,11 +136,31 @@ def transparent(node: Node, output: str) -> Shader:
     return Shader([Part("transparent", node["Color"])])
 
 
-@translates("SubsurfaceScattering", "BsdfToon", "BsdfSheen")
+def fibres(node: Node, colour: Vector, roughness: Scalar, normal: Vector | None) -> Part:
+    """Zeltner's sheen. Its weight is its albedo. MaterialX's fits stand in for the tables of the paper."""
+    x = clamp(dot(normalize(normal) if normal else node.surface.normal, node.surface.incoming))
+    y = clamp(roughness, 0.01)
+    width = y * (0.0206607 + 1.58491 * y) / (0.0379424 + y * (1.32227 + y))
+    centre = y * (-0.193854 + y * (-1.14885 + y * (1.7932 - 0.95943 * y * y))) / (0.046391 + y)
+    least = y * (0.000654023 + (-0.0207818 + 0.119681 * y) * y) / (1.26264 + y * (-1.92021 + y))
+    off_centre = (x - centre) / width
+    albedo = power(math.e, -0.5 * off_centre * off_centre) / (width * math.sqrt(math.tau)) + least
+    squeeze = (2.58126 * x + 0.813703 * y) * y / (1 + 0.310327 * x * x + 2.60994 * x * y)
+    shear = sqrt(1 - x) * (y - 1) * y * y * y / (2.54053e-5 + x * (1.71228 - 1.71506 * y) + 1.34174 * y * y)
+    return Part("sheen", maximum(colour, 0.0) * clamp(albedo), {"squeeze": squeeze, "shear": shear}, normal)
+
+
+@translates("BsdfSheen")
+def sheen(node: Node, output: str) -> Shader:
+    if node.data.distribution != "MICROFIBER":
+        node.warn("has the Ashikhmin distribution; Microfiber stands in")
+    return Shader([fibres(node, node.reflecting("Color"), node["Roughness"], node.normal())])
+
+
+@translates("SubsurfaceScattering", "BsdfToon")
 def about_diffuse(node: Node, output: str) -> Shader:
     node.warn("is not supported; a diffuse surface of its colour stands in")
-    share = 0.1 if node.data.bl_idname == "ShaderNodeBsdfSheen" else 1.0  # fibres stop little of the light
-    return Shader([Part("diffuse", node.reflecting("Color") * share, normal=node.normal())])
+    return Shader([Part("diffuse", node.reflecting("Color"), normal=node.normal())])
 
 
 @translates("Emission", "Background")
