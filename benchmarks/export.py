@@ -100,9 +100,7 @@ def measure(build: Callable[[int], None], size: int) -> tuple[float, float]:
 
 def main() -> int:
     properties.ensure_registered()
-    print(
-        "| Scene | Triangles or instances | Export, s | Next frame, s | Memory, MB | Evaluations | Blender, s |"
-    )
+    print("| Scene | Size | Export, s | Next frame, s | Memory, MB | Evaluations | Blender, s |")
     print("|---|---|---|---|---|---|---|")
     verdicts = []
     for build, size, limit in ((deforming_mesh, 1_000_000, 2), (moving_instances, 10_000, 3)):

@@ -107,6 +107,24 @@ def test_cameras_that_are_refused(scene):
         scenes.export()
 
 
+def test_light_that_is_missing_or_cannot_arrive_is_reported(scene):
+    camera, glass = probe(), scenes.diffuse(name="Pane")
+    tree = glass.node_tree
+    clear = tree.nodes.new("ShaderNodeBsdfGlass")
+    clear.inputs["Roughness"].default_value = 0
+    tree.links.new(clear.outputs[0], tree.get_output_node("ALL").inputs["Surface"])
+    scenes.move(scenes.wall(material=glass), (0, 0, 1))
+    assert not scenes.export().warnings
+    assert warned(scenes.export(light_intensity=0), "no modulated light") == 1
+    lamp = scenes.lamp()
+    assert warned(scenes.export(), "'Lamp'", "'Pane'", "size") == 1
+    lamp.data.shadow_soft_size = 0.1
+    assert not scenes.export().warnings
+    camera.data.type = "ORTHO"
+    assert warned(scenes.export(), "orthographic", "'Pane'") == 1
+    assert not scenes.export(light_intensity=0).warnings
+
+
 NEWER = pytest.mark.skipif(bpy.app.version < (4, 5), reason="came with Blender 4.5")
 
 
@@ -114,6 +132,7 @@ NEWER = pytest.mark.skipif(bpy.app.version < (4, 5), reason="came with Blender 4
     ("kind", "scale", "unit", "data"),
     [
         ("POINT", (3, 3, 3), 1, {"shadow_soft_size": 0.5}),
+        ("POINT", (1, 1, 1), 1, {"shadow_soft_size": 1.0, "use_soft_falloff": False}),
         ("POINT", (1, 1, 1), 0.01, {"color": (0.5, 0.5, 0.5)}),
         ("SPOT", (1, 1, 1), 1, {"spot_size": 1.0, "spot_blend": 0.5}),
         ("SPOT", (2, 2, 1), 1, {"spot_size": 0.5, "spot_blend": 0.1}),

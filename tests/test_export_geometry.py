@@ -47,7 +47,7 @@ def assert_like_cycles(scene, folder):
     scene.render.resolution_x = scene.render.resolution_y = 32
     ours, theirs = look(samples=64, light_intensity=0)["Intensity"], cycles(scene, folder)[0]
     assert theirs.max() > 0.05
-    assert blocks(ours) == pytest.approx(blocks(theirs), abs=0.02 * blocks(theirs).max())
+    assert blocks(ours) == pytest.approx(blocks(theirs), abs=0.02 * float(blocks(theirs).max()))
 
 
 @pytest.mark.parametrize("scale", [(1, 1, 1), (-1, 2, 1), (-1, -1, -1)])

@@ -90,6 +90,34 @@ def test_still_and_moving_instances_of_one_mesh_are_apart(scene):
     assert [batch.moves for batch in scenes.export().batches] == [False, True]
 
 
+def test_instances_of_deforming_geometry(scene):
+    probe()
+    nodes = Nodes(scenes.wall())
+    bent = nodes.node("SetPosition", nodes.geometry, Offset=nodes.along_z(nodes.seconds))[0]
+    nodes.output(nodes.node("Transform", nodes.node("GeometryToInstance", bent)[0], Scale=(3, 3, 3))[0])
+    assert_velocity(-3.0)
+
+
+def test_instanced_lamps(scene):
+    probe()
+    lamps = collection("Lamps", scenes.lamp(location=(0, 1, 0)))
+    scenes.move(instancer(lamps, location=(5, 0, 0)), (0, 0, 2))
+    instancer(lamps, "Still")
+    moving, still = (lamp.pose for lamp in scenes.export().lamps)
+    assert moving.at(1e-3)[:, 3] == pytest.approx([5, 1, 2e-3], abs=1e-5)
+    assert not still.moves
+
+
+def test_one_object_that_takes_the_place_of_another_is_not_motion(scene):
+    probe()
+    for name, x, hidden in (("First", 0, "frame > 1.01"), ("Second", 3, "frame <= 1.01")):
+        scenes.box((x, 0, -5), name=name).driver_add("hide_render").driver.expression = hidden
+    frame = scenes.export()
+    assert shown(frame) == ["First"]
+    assert not frame.batches[0].moves
+    assert not warned(frame, "'First'")
+
+
 def test_point_cloud(scene):
     probe()
     nodes = Nodes(scenes.add("Cloud", bpy.data.meshes.new("Cloud"), (0, 0, -5)))

@@ -102,6 +102,17 @@ def test_changing_vertex_count_without_velocity_is_held_still(scene, by_whole_fr
     assert warned(frame, "'Fluid'", "velocity attribute") == warned(frame, "'Fluid'") == 1
 
 
+@pytest.mark.skipif(not bpy.app.build_options.alembic, reason="this Blender has no Alembic")
+def test_alembic_cache_whose_vertex_count_changes(scene, tmp_path):
+    remeshed(by_whole_frames=True, velocity=True)
+    bpy.ops.wm.alembic_export(filepath=str(tmp_path / "fluid.abc"), start=1, end=4)
+    scenes.empty()
+    probe((0.01, 0, 0))
+    bpy.ops.wm.alembic_import(filepath=str(tmp_path / "fluid.abc"))
+    bpy.data.cache_files[0].velocity_unit = "SECOND"
+    assert_velocity(2.0, frame=2)
+
+
 def test_moving_camera(scene):
     scenes.move(probe(), (0, 0, -4))
     scenes.wall()

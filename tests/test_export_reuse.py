@@ -1,5 +1,8 @@
 """What is reused between frames, what is refused, and that the user's file is left as it was."""
 
+import gc
+import weakref
+
 import bpy
 import numpy as np
 import OpenEXR
@@ -26,6 +29,28 @@ def test_what_did_not_change_is_the_same_object(scene, monkeypatch):
     assert second.batches[0].digest != first.batches[0].digest
     assert second.batches[1] is first.batches[1]
     assert second.materials is first.materials
+
+
+def test_a_frame_holds_nothing_of_earlier_frames(scene):
+    probe()
+    early = scenes.box(material=scenes.diffuse(0.3))
+    scenes.animate(early, "hide_render", {1: False, 2: True}, "CONSTANT")
+    scenes.wall(material=scenes.diffuse(0.6))
+    exporter = Exporter()
+    exporter.export(scene, 1, Settings())
+    assert digest(exporter.export(scene, 2, Settings())) == digest(scenes.export(2))
+
+
+def test_frames_are_freed(scene):
+    probe()
+    scenes.move(scenes.box(), (1, 0, 0)).modifiers.new("Wave", "WAVE")
+    exporter = Exporter()
+    meshes = [weakref.ref(exporter.export(scene, number, Settings()).batches[0].mesh) for number in (1, 2, 3)]
+    gc.collect()
+    assert [mesh() is None for mesh in meshes] == [True, True, False]
+    assert not [engine for engine in bpy.types.RenderEngine.__subclasses__() if "Graph" in engine.__name__][
+        1:
+    ]
 
 
 def textured_box():

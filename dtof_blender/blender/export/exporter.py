@@ -24,6 +24,7 @@ from .deformation import deformed
 from .fitting import Motion, fit
 from .meshes import Meshes
 from .notes import Notes
+from .remarks import remarks
 from .render_graph import grease_pencils, with_render_graph
 from .sampler import Sampler, go_to
 from .simulations import Simulations
@@ -73,13 +74,13 @@ class Exporter:
             with _time_restored(scene, engine.frame_set):
                 for number in (*self._simulations.replay, frame):
                     go_to(engine, number)
-                return self._frame(engine, depsgraph, clock, notes)
+                return self._frame(engine, depsgraph, clock, settings, notes)
 
         with _time_restored(scene, lambda whole, part: scene.frame_set(whole, subframe=part)):
             clock = replace(clock, reach=self._simulations.run(scene, view_layer, engine, clock, notes))
             return work(engine, depsgraph) if engine else with_render_graph(scene, view_layer, work)
 
-    def _frame(self, engine: Any, depsgraph: Any, clock: Clock, notes: Notes) -> Frame:
+    def _frame(self, engine: Any, depsgraph: Any, clock: Clock, settings: Settings, notes: Notes) -> Frame:
         scene, materials = depsgraph.scene_eval, self._materials
         unit = scene.unit_settings.scale_length
 
@@ -100,7 +101,7 @@ class Exporter:
         lamps = tuple(_lamps(census, sampler, transforms, clock, unit, notes))
 
         frame = Frame(clock.number, clock.number / clock.fps, view, batches, library, lamps, names)
-        return replace(frame, warnings=(*notes.lines(), *material_warnings, *_remarks(frame)))
+        return replace(frame, warnings=(*notes.lines(), *material_warnings, *remarks(frame, settings)))
 
     def _used_materials(self, census: Census) -> MaterialLibrary:
         """Only this frame's, so that the frame is the same whichever were exported before it."""
@@ -177,17 +178,3 @@ def _lamps(
             strength = Track(strength.times, np.maximum(strength.values[:, 0], 0.0))
             if lamp := source.lamp(transforms.pose(row), transforms.scale(row), strength, unit, notes):
                 yield lamp
-
-
-def _remarks(frame: Frame) -> list[str]:
-    if not frame.batches:
-        return ["There is no surface to render, so the images are empty"]
-    tracks = [frame.camera.pose, frame.camera.window]
-    tracks += [track for lamp in frame.lamps if lamp.modulated for track in (lamp.pose, lamp.strength)]
-    if any(item.moves for item in (*tracks, *frame.batches)):
-        return []
-    if any(lamp.pose.moves for lamp in frame.lamps):
-        return [
-            "Nothing moved but ambient lamps, so the velocity is zero: mark a lamp as Modulated to see it"
-        ]
-    return ["Nothing moved during the exposure, so the velocity is zero: animate an object or the camera"]

@@ -26,6 +26,7 @@ MAX_SAMPLES = 257
 FINEST = 1 / 256  # of the window
 JITTER = 1e-4  # metres; roughness below this that no curve fits comes from a solver, and is not motion
 PRECISION = 2e-3  # of the speed
+DOUBT = 0.01  # of the speed; a larger bound on the error is reported
 SLOWEST = 1e-5  # m/s that are not worth resolving
 ABSOLUTE = 1e-3  # m/s to aim for where it is cheap, so that fast things that move together cancel
 WIDEST = 64  # frames
@@ -137,14 +138,16 @@ class _Fit:
             self.classify(rows, probe)
         return self.motion
 
-    def settle(self, rows: np.ndarray, curve: Curve, chosen: np.ndarray, span: float | None = None) -> None:
-        """Let the chosen rows follow a curve: over the window, or as a parabola over a wider span."""
+    def settle(
+        self, rows: np.ndarray, curve: Curve, chosen: np.ndarray, error: np.ndarray | None = None
+    ) -> None:
+        """Let the chosen rows follow a curve: over the window, or over a wider span with a known error."""
         if not chosen.any():
             return
         rows, curve = rows[chosen], curve if chosen.all() else curve.take(chosen)
         self.speed[rows] = curve.steps().sum(axis=0) / curve.times[-1]
-        self.error[rows] = self.noise[rows] * (6 / span if span else 2 / self.clock.window)
-        slack = SLOWEST * self.clock.exposure / self.metres[rows] + (0 if span else self.noise[rows])
+        self.error[rows] = 2 * self.noise[rows] / self.clock.window if error is None else error[chosen]
+        slack = SLOWEST * self.clock.exposure / self.metres[rows] + (self.noise[rows] if error is None else 0)
         self.motion.assign(rows, curve, curve.segments(self.clock, slack))
 
     def follow(self, rows: np.ndarray, magnitude: np.ndarray) -> None:
@@ -217,8 +220,8 @@ class _Fit:
             return
         first = min(int(np.searchsorted(self.spans, 0.99 / self.clock.fps)), len(self.spans) - 1)
         rows = self.too_noisy(rows, strict=self.rigid)
-        fits = self.try_span(rows, self.spans[first])
-        narrower, wider = rows[~fits], rows[fits]
+        straight = self.try_span(rows, self.spans[first])
+        narrower, wider = rows[~straight], rows[straight]
         for span in reversed(self.spans[:first]):
             narrower = narrower[~self.try_span(narrower, span)]
         for span in self.spans[first + 1 :]:
@@ -226,21 +229,25 @@ class _Fit:
             wider = wider[self.try_span(wider, span)]
 
     def try_span(self, rows: np.ndarray, span: float) -> np.ndarray:
+        """Take a parabola where it promises less error. Returns where it fits as well as rounding allows."""
         if not len(rows):
             return np.zeros(0, bool)
         curve = self.sampled([self.clock.snap(share * span) for share in (0, 0.5, 1)], rows)
-        checks = self.sampled([*self.inside[1:], self.clock.snap(span / 4)], rows)
-        misfit = [
-            size(curve.at(time) - values) for time, values in zip(checks.times, checks.values, strict=True)
+        misfits = [
+            size(curve.at(time) - self.read(time)[rows])
+            for time in (self.clock.snap(span / 4), *self.inside[1:])
         ]
-        fits = np.max(misfit, axis=0) <= 1.5 * self.noise[rows] + 2 * EPSILON * curve.extent()
-        self.settle(rows, curve, fits, span)
-        return fits
+        rounding = self.noise[rows] + 2 * EPSILON * curve.extent()
+        # A cubic term that misses the quarter point by m tilts the parabola's start by 11·m / span.
+        error = (4 * rounding + 11 * misfits[0]) / span
+        better = (np.max(misfits, axis=0) <= 1.5 * rounding) & (error < self.error[rows])
+        self.settle(rows, curve, better, error)
+        return better & (misfits[0] <= 0.75 * rounding)
 
     def classify(self, rows: np.ndarray, probe: float) -> None:
         motion, metres = self.motion, self.metres[rows]
         motion.moves[rows] &= self.speed[rows] > self.error[rows] / 3  # less is a flicker of the last digit
-        doubt = np.maximum(10 * PRECISION * self.speed[rows], ABSOLUTE / metres)
+        doubt = np.maximum(DOUBT * self.speed[rows], ABSOLUTE / metres)
         motion.imprecise[rows] |= motion.moves[rows] & (self.error[rows] > doubt)
         still = rows[~motion.moves[rows]]
         change = size(self.read(probe)[still] - motion.start[still])

@@ -24,7 +24,7 @@ class Shape:
     """Evaluated geometry, which many instances may share, as it is at the frame's time."""
 
     name: str  # of the first object that shows it
-    key: Hashable  # the same in the next frame, as a rule
+    key: tuple[str, int]  # the same in the next frame, as a rule
     mesh: Mesh | None
     pose: Pose
     normal_domain: str
@@ -57,7 +57,7 @@ class Meshes:
         self._last, self._kept = self._kept, {}
 
     def shape(
-        self, key: Hashable, name: str, evaluated: Any, indices: Sequence[int], materials: Any
+        self, key: tuple[str, int], name: str, evaluated: Any, indices: Sequence[int], materials: Any
     ) -> Shape:
         data = shapes.geometry_of(evaluated)
         pose = Pose.of(data)

@@ -11,6 +11,11 @@ from .fitting import Motion
 MAX_NAMES = 20
 
 
+def listed(names: set[str]) -> str:
+    more = f" and {len(names) - MAX_NAMES} more" if len(names) > MAX_NAMES else ""
+    return ", ".join(map(repr, sorted(names)[:MAX_NAMES])) + more
+
+
 class Notes:
     def __init__(self) -> None:
         self._names: dict[tuple[str, str], set[str]] = {}
@@ -42,9 +47,7 @@ class Notes:
                 self.add(name_of(row), text)
 
     def lines(self) -> list[str]:
-        lines = []
-        for (kind, text), names in self._names.items():
-            listed = ", ".join(map(repr, sorted(names)[:MAX_NAMES]))
-            more = f" and {len(names) - MAX_NAMES} more" if len(names) > MAX_NAMES else ""
-            lines.append(f"{kind}{'s' if len(names) > 1 else ''} {listed}{more}: {text}")
-        return sorted(lines)
+        return sorted(
+            f"{kind}{'s' if len(names) > 1 else ''} {listed(names)}: {text}"
+            for (kind, text), names in self._names.items()
+        )

@@ -1,0 +1,52 @@
+"""Warnings about a frame as a whole: why its images will be empty, still, or short of some light."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from ...frame import Frame
+from ...materials import SMOOTH_ROUGHNESS, Material, Result
+from ...settings import Settings
+from .notes import listed
+
+
+def remarks(frame: Frame, settings: Settings) -> list[str]:
+    if not frame.batches:
+        return ["There is no surface to render, so the images are empty"]
+    return [*_on_motion(frame), *_on_light(frame, settings)]
+
+
+def _on_motion(frame: Frame) -> Iterator[str]:
+    tracks = [frame.camera.pose, frame.camera.window]
+    tracks += [track for lamp in frame.lamps if lamp.modulated for track in (lamp.pose, lamp.strength)]
+    if any(track.moves for track in tracks) or any(batch.moves for batch in frame.batches):
+        return
+    if any(lamp.pose.moves for lamp in frame.lamps):
+        yield "Nothing moved but ambient lamps, so the velocity is zero: mark a lamp as Modulated to see it"
+    else:
+        yield "Nothing moved during the exposure, so the velocity is zero: animate an object or the camera"
+
+
+def _on_light(frame: Frame, settings: Settings) -> Iterator[str]:
+    lamps = [lamp for lamp in frame.lamps if lamp.modulated]
+    smooth = listed({material.name for material in frame.materials.materials if _is_smooth(material)})
+    if not (lamps or settings.light_intensity):
+        yield "There is no modulated light, so no signal: raise light_intensity, or mark a lamp as Modulated"
+    if frame.camera.orthographic and settings.light_intensity:
+        blocked = f", and it cannot pass the glass or mirror of material {smooth}" if smooth else ""
+        yield (
+            "The orthographic camera's own light is a point at its centre, so Velocity and Range differ from "
+            f"the truth away from there{blocked}: set light_intensity to 0 and use a modulated sun"
+        )
+    if smooth and (points := {lamp.name for lamp in lamps if lamp.kind != "area" and not lamp.radius}):
+        yield (
+            f"Lamp {listed(points)}: without a size its light cannot pass the glass or mirror of material "
+            f"{smooth}; give it a radius or an angle"
+        )
+
+
+def _is_smooth(material: Material) -> bool:
+    roughnesses = (
+        lobe.parameters.get("roughness", 0.0) for lobe in material.lobes if lobe.kind in ("glossy", "glass")
+    )
+    return any(not isinstance(value, Result) and value <= SMOOTH_ROUGHNESS for value in roughnesses)
