@@ -24,7 +24,7 @@ def press(key):
 
 
 def until(condition):
-    deadline = time.monotonic() + 90
+    deadline = time.monotonic() + 60
     while not condition():
         if time.monotonic() > deadline:
             raise TimeoutError
@@ -32,7 +32,7 @@ def until(condition):
 
 
 def rendering():
-    return bpy.app.is_job_running("RENDER") or bool(window.modal_operators)
+    return bpy.app.is_job_running("RENDER") or any("DTOF" in op.bl_idname for op in window.modal_operators)
 
 
 def f12(scene):
@@ -45,13 +45,13 @@ def f12(scene):
     yield from until(lambda: not rendering())
     seen["velocity"] = float(state.passes("ViewLayer")["Velocity"][60, 80])
 
-    scene.dtof.samples = 2**20
+    # A simulated Esc does not reach Blender's render job.
+    scene.dtof.samples, scene.dtof.time_limit, state.layers = 2**20, 8, {}
     press("F12")
-    yield from until(lambda: not state.layers)
     yield from until(lambda: state.layers)
     seen["f12_previews"] = rendering()
-    press("ESC")
     yield from until(lambda: not rendering())
+    scene.dtof.time_limit = 0
 
 
 def operator(scene):
