@@ -83,7 +83,7 @@ def calibration() -> bool:
             sigmas = np.abs(velocity(images, Settings()) - converged) / images["VelocityStdError"]
             shares.append(np.mean(sigmas < 1))
             print(
-                f"{kind}, {integration}, {samples}: {shares[-1]:.0%} within 1 sigma, {np.mean(sigmas < 2):.0%} in 2"
+                f"{kind}, {integration}, {samples}: {shares[-1]:.0%} in 1σ, {np.mean(sigmas < 2):.0%} in 2σ"
             )
     return verdict(
         "Pixels within one sigma", np.mean(shares), "about 0.68", abs(np.mean(shares) - 0.68) < 0.05
@@ -91,9 +91,7 @@ def calibration() -> bool:
 
 
 def main() -> bool:
-    print(
-        f"| Scene | bias, {SAMPLES} | noise | bias, {8 * SAMPLES} | noise | over Monte Carlo | over 8 slices |"
-    )
+    print(f"| Scene | bias, {SAMPLES} | noise | bias, {8 * SAMPLES} | noise | vs Monte Carlo | vs 8 slices |")
     met = [strain(name, *case) for name, case in strains(SIZE).items()]
     efficient = verdict("Scenes where auto meets its efficiency targets", sum(met), f"{len(met)}", all(met))
     return calibration() and efficient
