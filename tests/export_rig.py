@@ -29,7 +29,8 @@ def assert_velocity(expected, frame=1, slack=0.0, **settings):
     passes = look(frame, **settings)
     for name in ("TrueVelocity", "Velocity"):
         found = passes[name][2, 2]
-        assert found == pytest.approx(expected, rel=0.01, abs=slack), f"{name} is {found}, not {expected}"
+        print(f"{name} is {found:.6g} for {expected:.6g}")
+        assert found == pytest.approx(expected, rel=0.01, abs=slack), name
     return passes
 
 

@@ -54,22 +54,22 @@ def marker_error(scene, folder, render=None, **data):
 
 
 @pytest.mark.parametrize("case", CAMERAS)
-def test_a_marker_lands_where_cycles_puts_it(scene, tmp_path, case, record_property):
+def test_a_marker_lands_where_cycles_puts_it(scene, tmp_path, case):
     render, data = CAMERAS[case]
     error = marker_error(scene, tmp_path, render, **data)
-    record_property("pixels", error)
+    print(f"marker error {error:.3f} pixels")
     assert error < 0.25
 
 
 @pytest.mark.parametrize(
     ("kind", "fstop", "unit"), [("PERSP", 0.1, 1), ("PERSP", 0.1, 0.01), ("ORTHO", 2, 1)]
 )
-def test_depth_of_field_blurs_as_in_cycles(scene, tmp_path, kind, fstop, unit, record_property):
+def test_depth_of_field_blurs_as_in_cycles(scene, tmp_path, kind, fstop, unit):
     scene.unit_settings.scale_length = unit
     dof = scenes.camera(type=kind, ortho_scale=4).data.dof
     scenes.assign(dof, use_dof=True, aperture_fstop=fstop, focus_object=scenes.add("Focus", None, (1, 0, -2)))
     error = marker_error(scene, tmp_path)
-    record_property("pixels", error)
+    print(f"marker error {error:.3f} pixels")
     assert error < 0.25
 
 
@@ -145,7 +145,7 @@ NEWER = pytest.mark.skipif(bpy.app.version < (4, 5), reason="came with Blender 4
         pytest.param("AREA", (2, 1, 1), 0.1, {"normalize": False, "shape": "ELLIPSE"}, marks=NEWER),
     ],
 )
-def test_lamps_are_as_bright_as_in_cycles(scene, tmp_path, kind, scale, unit, data, record_property):
+def test_lamps_are_as_bright_as_in_cycles(scene, tmp_path, kind, scale, unit, data):
     scene.unit_settings.scale_length = unit
     scene.render.resolution_x = scene.render.resolution_y = 16
     scenes.camera()
@@ -156,7 +156,7 @@ def test_lamps_are_as_bright_as_in_cycles(scene, tmp_path, kind, scale, unit, da
     ours, theirs = look(samples=256, light_intensity=0)["Intensity"], cycles(scene, tmp_path, 256)[0]
     ours, theirs = (image.reshape(4, 4, 4, 4).mean(axis=(1, 3)) for image in (ours, theirs))
     error = np.linalg.norm(ours - theirs) / np.linalg.norm(theirs)
-    record_property("error", error)
+    print(f"lamp error {error:.2%}")
     assert error < 0.03
 
 

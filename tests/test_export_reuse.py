@@ -117,6 +117,21 @@ def test_the_file_is_as_before(scene, tmp_path, fails):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_file_saved_with_our_engine_keeps_it_without_the_extension(scene):
+    class Engine(bpy.types.RenderEngine):
+        bl_idname, bl_label = "DOPPLER_TOF", "Stand-in"
+
+    probe()
+    bpy.utils.register_class(Engine)
+    scene.render.engine = Engine.bl_idname
+    bpy.utils.unregister_class(Engine)
+    scenes.export()
+    bpy.utils.register_class(Engine)
+    found = scene.render.engine
+    bpy.utils.unregister_class(Engine)
+    assert found == Engine.bl_idname
+
+
 def test_the_render_result_and_the_compositor_are_kept(scene, tmp_path):
     scenes.camera()
     scenes.box(material=scenes.diffuse())

@@ -34,8 +34,8 @@ class Notes:
             ),
             (
                 motion.steps,
-                "changes in a step at the next frame, so that change has no velocity; if it should, use "
-                "keys or drivers that change between frames too",
+                "changes in a step at the next frame (a constant key, a driver or cache of whole frames, or "
+                "a simulation's start), so that change has no velocity",
             ),
             (
                 motion.imprecise,

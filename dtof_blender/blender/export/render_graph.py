@@ -13,9 +13,9 @@ from typing import Any, TypeVar
 import bpy
 
 from ...errors import DopplerToFError
+from ..properties import ENGINE
 
 Result = TypeVar("Result")
-_ENGINE = "DOPPLER_TOF_EXPORT"
 _SPARE_SLOT = "Doppler ToF Export"
 _RENDER_HANDLERS = ("init", "pre", "post", "stats", "write", "complete", "cancel")
 
@@ -28,7 +28,7 @@ def with_render_graph(scene: Any, view_layer: Any, work: Callable[[Any, Any], Re
     failures: list[BaseException] = []
 
     class GraphEngine(bpy.types.RenderEngine):
-        bl_idname = _ENGINE
+        bl_idname = _free_engine_name()
         bl_label = "Doppler ToF Export"
 
         def render(self, depsgraph: Any) -> None:
@@ -48,7 +48,7 @@ def with_render_graph(scene: Any, view_layer: Any, work: Callable[[Any, Any], Re
             _set(scene.render, use_compositing=False, use_sequencer=False, use_multiview=False)
         )
         undo.enter_context(_set(view_layer, use=True))
-        undo.enter_context(_set(scene.render, engine=_ENGINE))
+        undo.enter_context(_set(scene.render, engine=GraphEngine.bl_idname))
         try:
             bpy.ops.render.render(scene=scene.name, layer=view_layer.name)
         except RuntimeError as error:
@@ -59,6 +59,13 @@ def with_render_graph(scene: Any, view_layer: Any, work: Callable[[Any, Any], Re
     if not results:
         raise DopplerToFError(f"Blender did not evaluate view layer {view_layer.name!r}: try again")
     return results.pop()
+
+
+def _free_engine_name() -> str:
+    """Our own, without the extension: a script cannot read, and so cannot restore, an unregistered engine."""
+    engines = bpy.types.RenderEngine.__subclasses__()
+    taken = any(engine.is_registered and getattr(engine, "bl_idname", "") == ENGINE for engine in engines)
+    return f"{ENGINE}_EXPORT" if taken else ENGINE
 
 
 @contextlib.contextmanager
