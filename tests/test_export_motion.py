@@ -185,7 +185,17 @@ def test_velocity_of_a_blade_that_turns_30_degrees(scene):
     blade = scenes.assign(scenes.wall(size=1), rotation_euler=(0, -rate * MID, 0))
     scenes.spin(blade, (0, rate, 0))
     # The depth at x is 5 + x·tan(angle).
-    assert look()["TrueVelocity"][2, 2] == pytest.approx(0.05 * rate, rel=0.01)
+    passes = look(samples=256)
+    assert passes["TrueVelocity"][2, 2] == pytest.approx(0.05 * rate, rel=0.01)
+    # Neither its speed nor its brightness is steady, so what a camera reads comes from the whole signal.
+    share = (np.arange(1000) + 0.5) / 1000
+    angle = rate * MID * (2 * share - 1)
+    depth, wavenumber = 5 + 0.05 * np.tan(angle), 2 * np.pi * 30e6 / 299_792_458
+    signal = np.cos(angle) / depth**2 * np.exp(2j * wavenumber * depth)
+    ratio = np.mean(signal * np.exp(2j * np.pi * share)) / np.mean(signal)
+    reading = np.pi / (wavenumber * 2 * MID) * (ratio / (1 - ratio)).real
+    print(f"Velocity is {passes['Velocity'][2, 2]:.6g} for {reading:.6g}")
+    assert passes["Velocity"][2, 2] == pytest.approx(reading, rel=0.01)
 
 
 def test_a_sliding_floor_has_radial_velocity_only(scene):
@@ -198,9 +208,12 @@ def test_a_sliding_floor_has_radial_velocity_only(scene):
 def test_a_cylinder_that_spins_on_its_axis_has_radial_velocity_only(scene):
     probe((0.5, 0, 0))
     bpy.ops.mesh.primitive_cylinder_add(vertices=1024, location=(0, 0, -5), rotation=(math.pi / 2, 0, 0))
-    scenes.spin(bpy.context.object, (0, 4, 0))
-    passes = look()
+    cylinder = scenes.spin(bpy.context.object, (0, 4, 0)).data
+    cylinder.shade_smooth()
+    cylinder.set_sharp_from_angle(angle=1)
+    passes = look(samples=1024)
     assert abs(passes["TrueVelocity"][2, 2]) < 0.02
+    assert abs(passes["Velocity"][2, 2]) < 0.02
     assert passes["TrueRadialVelocity"][2, 2] == pytest.approx(2.0, rel=0.01)
 
 
