@@ -220,5 +220,9 @@ def test_any_pass_of_a_saved_frame_can_be_viewed_on_a_colour_map(scene, tmp_path
     velocity, motion = picture("Velocity", 0), picture("TrueMotion.Z", 4)
     assert (velocity[1, 1].argmax(), velocity[-2, -2].argmax()) == (2, 0)  # blue box, red wall
     assert (motion[1, 1].argmax(), motion[-2, -2].argmax()) == (0, 2)  # the camera looks down −Z
+    chosen.view_min_confidence = 0.9
+    hidden = state().passes("ViewLayer")["Confidence"] < 0.9
+    assert hidden.any() and np.array_equal(picture("Velocity", 0).max(axis=-1) == 0, hidden)
+    chosen.view_min_confidence = 0
     grey = picture("Range", 10)
     assert np.ptp(grey, axis=-1).max() == 0 and grey[1, 1, 0] < grey[-2, -2, 0]

@@ -37,7 +37,7 @@ def repaint(context: Any) -> None:
         return
     chosen, passes = context.window_manager.dtof, state.passes(context.view_layer.name)
     channel = chosen.view_pass or "Velocity"
-    _, scale = viewer.paint(passes, channel, chosen.view_limit)
+    _, scale = viewer.paint(passes, channel, chosen.view_limit, chosen.view_min_confidence)
     _shown.update(scale=scale, title=f"{channel}, frame {passes.metadata['frame']}")
     redraw(context)
 
@@ -58,6 +58,14 @@ class DTOF_PG_interface(bpy.types.PropertyGroup):
         description="Value at the end of the colour map, in the pass's unit; 0 fits the pass",
         min=0,
         precision=5,
+        update=_choose,
+    )
+    view_min_confidence: bpy.props.FloatProperty(
+        name="Min Confidence",
+        description="Show pixels with less in black",
+        min=0,
+        max=1,
+        subtype="FACTOR",
         update=_choose,
     )
     range_m: bpy.props.FloatProperty(
@@ -105,7 +113,7 @@ def draw_controls(layout: Any, context: Any) -> None:
     if state.layers:
         speed = state.passes(context.view_layer.name).metadata["velocity_scale"]
         readout(layout, {"Combined, Blue to Red": f"± {speed:g} m/s"})
-        fields(layout, context.window_manager.dtof, "view_pass", "view_limit")
+        fields(layout, context.window_manager.dtof, "view_pass", "view_limit", "view_min_confidence")
     column = layout.column()
     column.operator("dtof.view_pass", icon="COLOR")
     column.operator("dtof.point_cloud", icon="OUTLINER_OB_POINTCLOUD")

@@ -42,12 +42,13 @@ def channels(passes: Passes) -> dict[str, PassSpec]:
     return found
 
 
-def paint(passes: Passes, channel: str, limit: float = 0.0) -> tuple[Any, Scale]:
-    """Fill the viewer's image. A limit of 0 fits the values."""
+def paint(passes: Passes, channel: str, limit: float = 0.0, min_confidence: float = 0.0) -> tuple[Any, Scale]:
+    """Fill the viewer's image. A limit of 0 fits the values. Pixels with too little confidence are black."""
     spec = channels(passes)[channel]
     values = passes[spec.name]
     if spec.channels == "XYZ":
         values = values[..., "XYZ".index(channel[-1])]
+    values = np.where(passes["Confidence"] >= min_confidence, values, np.nan)
     scale = Scale(spec, limit or _fitting_limit(passes, spec, values))
     rows, columns = values.shape
     image = bpy.data.images.get(IMAGE) or bpy.data.images.new(IMAGE, columns, rows, float_buffer=True)
