@@ -174,7 +174,7 @@ def test_a_fan_blade_follows_its_arc(scene, degrees):
     frame = scenes.export()
     for time in np.linspace(0, 2 * MID, 23):
         tip = world_points(frame.batches[0], time)[0, 0]
-        assert tip == pytest.approx([math.cos(rate * time), math.sin(rate * time), 0], abs=4e-3)
+        assert tip == pytest.approx([math.cos(rate * time), math.sin(rate * time), 0], abs=3e-3)
     assert np.linalg.norm(centres(frame)[1]) == pytest.approx(rate * math.sqrt(2) / 3, rel=0.005)
     assert not frame.warnings
 
@@ -230,6 +230,7 @@ def test_a_cylinder_that_spins_on_its_axis_has_radial_velocity_only(scene):
         (24, 1, 1, 1, 2000, 1),
         (240, 1, 0.01, 20_000, 2100, 1),
         (24, 1, 1, 1, 0, 0.1),
+        (24, 1, 1, 1, 0, 0.01),
     ],
 )
 def test_speed_is_in_metres_and_seconds_everywhere(scene, fps, base, unit, frame, far, speed):

@@ -11,7 +11,7 @@ import numpy as np
 from ...frame import Track
 from .clock import Clock
 
-KEY_TOLERANCE = 3e-3  # how far a track may leave its curve, over the distance covered in an exposure
+KEY_TOLERANCE = 2e-3  # how far a track may leave its curve, over the distance covered in an exposure
 WITNESSES = 256
 MAX_KEYS = 1024
 MAX_TRACK_BYTES = 2**30
