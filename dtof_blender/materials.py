@@ -22,6 +22,7 @@ LOBES: dict[str, dict[str, float]] = {
         "weight": 0.0,
         "roughness": 0.0,  # Oren-Nayar
         "albedo": 0.0,  # of the facets of a rough surface, for light that meets several
+        "softened": 1.0,  # 0: a tilted normal does not soften the edge of the light
         "covered": 0.0,  # 1: gets only the light that the material's first glossy lobe lets through
         **_NORMAL,
     },
@@ -48,7 +49,7 @@ LOBES: dict[str, dict[str, float]] = {
         **_NORMAL,
     },
     "sheen": {"weight": 0.0, "squeeze": 1.0, "shear": 0.0, **_NORMAL},  # of a cosine lobe, facing the view
-    "translucent": {"weight": 0.0, **_NORMAL},
+    "translucent": {"weight": 0.0, "softened": 1.0, **_NORMAL},
     "transparent": {"weight": 0.0},
     "emission": {"weight": 0.0},
 }

@@ -203,7 +203,7 @@ QUICK = ("point", "square area", "sun")
 def test_each_lamp_on_diffuse_surfaces(name):
     scene, (kind, data) = corner(), LAMPS[name]
     scenes.lamp(kind, (-1, -1, 2.5), energy=100, **data).rotation_euler = (0.5, -0.4, 0.2)
-    ours, reference, _ = compare(scene, 256 if name in ("point", "square area", "sun") else 2048, bounces=3)
+    ours, reference, _ = compare(scene, 2048 if "spot" in name or "spread" in name else 256, bounces=3)
     check({name: worst(ours, reference)}, 0.03)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import bpy
 
+from ...materials import LOBES
 from . import nodes  # noqa: F401  (registers the translators)
 from .expressions import Vector, dot
 from .graph import Node, Scope, Translation
@@ -33,17 +34,22 @@ def _output_node(tree: Any, translation: Translation, surface: Surface) -> Node 
     return None
 
 
-def _displaced(output: Node, material: Any) -> Node:
-    """The output node, on a surface whose normal follows its Displacement input."""
+def _surface_shader(output: Node, material: Any) -> Shader | None:
+    """The Surface input, with normals that follow the Displacement input."""
     if output.linked("Displacement") is None:
-        return output
+        return output.linked("Surface")
     if material.displacement_method != "BUMP":
-        output.translation.warn(
-            "true displacement only tilts the normals; use a Displace modifier for ranges"
-        )
+        output.translation.warn("true displacement only tilts the normals; use a Displace modifier for range")
     surface = output.surface
     normal = surface.bump(lambda at: dot(output.at(at)["Displacement"], surface.normal), surface.normal)
-    return output.at(replace(surface, bumped=normal))
+    shader = output.at(replace(surface, bumped=normal)).linked("Surface")
+    # To Cycles this is the surface's own normal, unlike that of a Bump node.
+    return shader and Shader(
+        replace(part, parameters=part.parameters | {"softened": 0.0})
+        if part.normal is normal and "softened" in LOBES[part.kind]
+        else part
+        for part in shader
+    )
 
 
 def material_shader(material: Any, translation: Translation, surface: Surface) -> Shader:
@@ -51,7 +57,7 @@ def material_shader(material: Any, translation: Translation, surface: Surface) -
         colour = Vector(*material.diffuse_color[:3]) if material else Vector.grey(0.8)
         return Shader([Part("diffuse", translation.reflecting(colour))])
     output = _output_node(tree, translation, surface)
-    shader = _displaced(output, material).linked("Surface") if output else None
+    shader = _surface_shader(output, material) if output else None
     if output and output.is_linked("Volume"):
         translation.warn("its volume is left out")
         if shader is None:

@@ -71,7 +71,7 @@ class Diffuse(Lobe):
         if "roughness" in self.values:
             value *= self._oren_nayar(wo, dr.maximum(cos_o, 0))
         if self.mapped:
-            value *= self._bump_shadow(wo)
+            value *= dr.lerp(1, self._bump_shadow(wo), self.values["softened"])
         return value, pdf
 
     def _oren_nayar(self, wo: mi.Vector3f, cos_o: mi.Float) -> mi.Float:
