@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import OpenEXR
 
 from . import metadata
 from .errors import DopplerToFError
 from .exr_header import text_attributes
+from .exr_pixels import read_planes, write_planes
 from .files import PathLike, atomic, naming
 from .passes import Passes, pass_specs
 
@@ -33,7 +33,7 @@ def stamp(view_layer: str, passes: Passes) -> dict[str, str]:
 
 def write(path: PathLike, layers: Mapping[str, Passes]) -> None:
     """Write the passes of each view layer as float32. The file appears whole or not at all."""
-    header: dict[str, Any] = {"type": OpenEXR.scanlineimage}
+    header: dict[str, str] = {}
     channels = {}
     for layer, passes in layers.items():
         header |= stamp(layer, passes)
@@ -42,11 +42,10 @@ def write(path: PathLike, layers: Mapping[str, Passes]) -> None:
             for letter, plane in zip(_CHANNELS[len(planes)], planes, strict=True):
                 channels[f"{layer}.{name}.{letter}"] = np.ascontiguousarray(plane, np.float32)
     large = sum(plane.nbytes for plane in channels.values()) >= _COMPRESS_FROM
-    header["compression"] = OpenEXR.ZIP_COMPRESSION if large else OpenEXR.NO_COMPRESSION
     with atomic(path) as draft:
         try:
-            OpenEXR.File(header, channels).write(str(draft))
-        except RuntimeError as error:
+            write_planes(str(draft), header, channels, large)
+        except DopplerToFError as error:
             raise DopplerToFError(str(error).replace(str(draft), Path(path).name)) from None
         try:
             text_attributes(draft)  # the library ignores errors while it closes a file
@@ -76,26 +75,8 @@ def read(path: PathLike) -> dict[str, Passes]:
     """The passes of each view layer, from a file of ours or a multilayer EXR that Blender saved."""
     layers = read_metadata(path)
     with naming(path):
-        planes = _read_planes(str(path), [fields["camera"] for fields in layers.values()])
+        planes = read_planes(str(path), [fields["camera"] for fields in layers.values()])
         return {layer: _gather(planes, layer, fields) for layer, fields in layers.items()}
-
-
-def _read_planes(path: str, cameras: list[dict[str, Any]]) -> dict[str, np.ndarray]:
-    sizes = [camera["resolution"] for camera in cameras]
-    sizes += [[x1 - x0, y1 - y0] for x0, y0, x1, y1 in (camera["region"] for camera in cameras)]
-    try:
-        # A damaged header could ask for any amount of memory.
-        headers = OpenEXR.File(path, header_only=True)
-        for part in headers.parts:
-            low, high = np.array(part.header["dataWindow"], np.int64)
-            if (high - low + 1).tolist() not in sizes:
-                raise DopplerToFError("its size is not that of its camera, so it was cropped or damaged")
-        file = OpenEXR.File(path, separate_channels=True)
-        if len(file.parts) == len(headers.parts):
-            return {name: channel.pixels for part in file.parts for name, channel in part.channels.items()}
-    except (RuntimeError, ValueError, KeyError, MemoryError):
-        pass
-    raise DopplerToFError("its pixels are damaged; render that frame again")
 
 
 def _gather(planes: dict[str, np.ndarray], layer: str, fields: dict[str, Any]) -> Passes:

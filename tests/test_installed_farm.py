@@ -116,6 +116,25 @@ def test_the_background_example(blender, tmp_path):
     assert frames.frame(2)["Velocity"][60, 80] == pytest.approx(-2, rel=0.01)
 
 
+def test_the_bundled_openexr_lives_beside_blenders_own(blender, blend, tmp_path):
+    path, damaged = tmp_path / "0001.exr", tmp_path / "damaged.exr"
+    large = "scene.render.resolution_x, scene.render.resolution_y, scene.dtof.samples = 320, 240, 2"
+    use = (
+        f"bpy.ops.dtof.render(); bpy.ops.dtof.open_frame(filepath={str(path)!r}); bpy.ops.dtof.point_cloud()"
+    )
+    log = blender.run("-b", blend, "-o", tmp_path / "####", *script(f"{large}; {use}"))
+    assert f"with {np.isfinite(dtof_blender.load(path)['Range']).sum():,} points" in log
+
+    blender.run("-b", blend, *ENGINE, "-o", tmp_path / "own", "-f", 1)  # with half floats in Combined
+    blender.run("-b", *script(f"bpy.ops.dtof.open_frame(filepath={str(tmp_path / 'own0001.exr')!r})"))
+
+    data = path.read_bytes()
+    middle = len(data) // 2
+    damaged.write_bytes(data[:middle] + bytes(2000) + data[middle + 2000 :])
+    attempt = f"\ntry: bpy.ops.dtof.open_frame(filepath={str(damaged)!r})\nexcept RuntimeError: pass"
+    assert "damaged.exr: its pixels are damaged" in blender.run("-b", *script(attempt))
+
+
 def test_uninstalling_leaves_nothing(tmp_path):
     blender = installed.Blender(tmp_path).install()
     assert list(tmp_path.rglob("mitsuba*"))
