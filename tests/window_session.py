@@ -54,11 +54,19 @@ def f12(scene):
     scene.dtof.time_limit = 0
 
 
-def operator(scene):
-    scene.render.engine, scene.render.filepath = "CYCLES", str(folder / "frames") + "/"
-    state.layers = {}
+def press_button():
+    """After a render, Blender can refuse a timer's operators until it has drawn again."""
+    area("PROPERTIES").tag_redraw()
+    yield 1
     with bpy.context.temp_override(window=window, area=area("PROPERTIES")):
         bpy.ops.dtof.render("INVOKE_DEFAULT", animation=True)
+
+
+def operator(scene):
+    scene.render.engine, scene.render.filepath = "CYCLES", str(folder / "frames") + "/"
+    state.layers, area("IMAGE_EDITOR").type = {}, "VIEW_3D"
+    bpy.context.preferences.view.render_display_type = "WINDOW"
+    yield from press_button()
     yield from until(lambda: state.layers)
     seen["operator_previews"] = rendering() and area("IMAGE_EDITOR").spaces.active.image.name
     press("ESC")
@@ -66,8 +74,7 @@ def operator(scene):
     seen["files_after_escape"] = len(list(folder.glob("frames/*.exr")))
 
     scene.dtof.samples = 8
-    with bpy.context.temp_override(window=window, area=area("PROPERTIES")):
-        bpy.ops.dtof.render("INVOKE_DEFAULT", animation=True)
+    yield from press_button()
     yield from until(lambda: not rendering())
     seen["files"] = sorted(path.name for path in folder.glob("frames/*.exr"))
     seen["engine"] = scene.render.engine

@@ -25,7 +25,14 @@ class DTOF_PT_presets(PresetPanel, bpy.types.Panel):
         for name, preset in PRESETS.items():
             column.operator("dtof.preset_apply", text=preset.label).preset = name
         self.layout.separator()
-        PresetPanel.draw(self, context)
+        if bpy.utils.preset_paths(self.preset_subdir):
+            PresetPanel.draw(self, context)
+        else:  # until the first is saved, Blender's own list says "Missing Paths"
+            self.layout.operator_context = "EXEC_DEFAULT"
+            row = self.layout.row()
+            row.prop(context.window_manager, "preset_name", text="")
+            add = row.operator(self.preset_add_operator, text="", icon="ADD", emboss=False)
+            add.name = context.window_manager.preset_name
         self.layout.operator_context = "INVOKE_DEFAULT"
         self.layout.separator()
         self.layout.operator("dtof.settings_load", text="Load Settings...", icon="IMPORT")

@@ -94,11 +94,16 @@ def spaces(context: Any, kind: str) -> list[Any]:
 
 
 def show(context: Any) -> bool:
-    """Put the viewer's image in an Image Editor. If none is open, open one as F12 would."""
+    """Put the viewer's image in an Image Editor. If none is open, the largest editor becomes one."""
     if bpy.app.background:
         return False
     if not spaces(context, "IMAGE_EDITOR"):
+        # Not a window of its own: a running operator would not hear Esc from there.
+        preferences = context.preferences
+        before = preferences.view.render_display_type, preferences.is_dirty
+        preferences.view.render_display_type = "AREA"
         bpy.ops.render.view_show("INVOKE_DEFAULT")
+        preferences.view.render_display_type, preferences.is_dirty = before
     editors = sorted(_areas(context, "IMAGE_EDITOR"), key=lambda place: place[1] != context.area)
     for window, area in editors[:1]:
         if area.spaces.active.image != (image := bpy.data.images[viewer.IMAGE]):

@@ -8,6 +8,7 @@ import os
 import sys
 import time
 import traceback
+from dataclasses import replace
 from typing import Any
 
 import bpy
@@ -19,7 +20,9 @@ from ..job import WAIT_SECONDS, Job
 from ..passes import Passes, pass_specs
 from . import properties, session
 from .checks import output_cautions
-from .export.render_graph import grease_pencils
+from .export.notes import Notes
+from .export.render_graph import grease_pencil_hidden, grease_pencils
+from .export.visibility import note_left_out
 from .job import SceneSource
 
 _SOCKETS = {"X": "VALUE", "XYZ": "VECTOR", "RGBA": "COLOR"}
@@ -27,6 +30,8 @@ _LOG_SECONDS = 1.0  # between progress lines on the console
 
 # By scene name. Each frame gets a new engine object, and the exporter's cache must outlive it.
 _sources: dict[str, SceneSource] = {}
+_job_warnings: list[str] = []
+_until_job_ends = contextlib.ExitStack()
 
 
 class DopplerToFEngine(bpy.types.RenderEngine):
@@ -54,13 +59,14 @@ class DopplerToFEngine(bpy.types.RenderEngine):
             self.report({"ERROR"}, session.state.error)
             if bpy.app.background and sys._getframe().f_back is None:  # a script gets an exception instead
                 atexit.register(_exit_with_failure, bpy.app.tempdir)
-        self._drop_grease_pencil(depsgraph)
 
     def _render(self, depsgraph: Any) -> None:
         scene, layer = depsgraph.scene, depsgraph.view_layer.name
         source = self._source(scene, layer)
         self.update_stats("", "Exporting")
-        shots = {layer: source.export_layer(scene.frame_current, layer, engine=self, depsgraph=depsgraph)}
+        shot = source.export_layer(scene.frame_current, layer, engine=self, depsgraph=depsgraph)
+        warnings = tuple(dict.fromkeys([*shot.frame.warnings, *_job_warnings]))
+        shots = {layer: replace(shot, frame=replace(shot.frame, warnings=warnings))}
         with Job(
             lambda _: shots, [scene.frame_current], previews=not bpy.app.background, warn=self._warn
         ) as job:
@@ -83,16 +89,6 @@ class DopplerToFEngine(bpy.types.RenderEngine):
             if preview := job.preview():
                 self._show(layer, preview[layer])
         return None
-
-    def _drop_grease_pencil(self, depsgraph: Any) -> None:
-        """Blender would draw it over the picture from this graph, and abort where there are no graphics."""
-        shown = [drawing for drawing in grease_pencils(depsgraph.view_layer) if not drawing.hide_render]
-        if shown and bpy.app.background:
-            for drawing in shown:
-                drawing.hide_render = True
-            self.frame_set(depsgraph.scene.frame_current, depsgraph.scene.frame_subframe)
-            for drawing in shown:
-                drawing.hide_render = False
 
     def _source(self, scene: Any, layer: str) -> SceneSource:
         if not _sources:
@@ -139,25 +135,39 @@ def _exit_with_failure(session_folder: str) -> None:
 
 
 @bpy.app.handlers.persistent
-def _forget_sources(*_: Any) -> None:
+def _begin_job(scene: Any, *_: Any) -> None:
+    _end_job()
+    if bpy.app.background and scene.render.engine == properties.ENGINE:
+        notes = Notes()  # the exporter will not see what is hidden here
+        for view_layer in scene.view_layers:
+            for drawing in grease_pencils(view_layer):
+                if not drawing.hide_render:
+                    note_left_out(drawing.type, drawing.name, notes)
+            _until_job_ends.enter_context(grease_pencil_hidden(view_layer))
+        _job_warnings.extend(notes.lines())
+
+
+@bpy.app.handlers.persistent
+def _end_job(*_: Any) -> None:
     _sources.clear()
+    _job_warnings.clear()
+    _until_job_ends.close()
 
 
-def _job_boundaries() -> tuple[Any, ...]:
-    return bpy.app.handlers.render_init, bpy.app.handlers.render_complete, bpy.app.handlers.render_cancel
+_HANDLERS = (("render_init", _begin_job), ("render_complete", _end_job), ("render_cancel", _end_job))
 
 
 def register() -> None:
     bpy.utils.register_class(DopplerToFEngine)
-    for handlers in _job_boundaries():
-        handlers.append(_forget_sources)
+    for event, handler in _HANDLERS:
+        getattr(bpy.app.handlers, event).append(handler)
     atexit.register(unregister)  # the bpy module hangs at exit while an engine is registered
 
 
 def unregister() -> None:
     atexit.unregister(unregister)
-    for handlers in _job_boundaries():
-        if _forget_sources in handlers:
-            handlers.remove(_forget_sources)
+    for event, handler in _HANDLERS:
+        if handler in (handlers := getattr(bpy.app.handlers, event)):
+            handlers.remove(handler)
     if DopplerToFEngine.is_registered:
         bpy.utils.unregister_class(DopplerToFEngine)
