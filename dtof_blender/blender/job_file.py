@@ -8,12 +8,12 @@ from typing import Any
 import bpy
 
 from ..errors import DopplerToFError
-from . import properties
+from .properties import ensure_registered
 
 
 def open_scene(path: Path, name: str | None, allow_scripts: bool) -> Any:
     """Replace what Blender has open, and return a scene: by default the one that was current when saved."""
-    properties.ensure_registered()
+    ensure_registered()
     try:
         bpy.ops.wm.open_mainfile(filepath=str(path.absolute()), use_scripts=allow_scripts)
     except RuntimeError as error:
