@@ -35,7 +35,7 @@ class Scale:
 
 def channels(passes: Passes) -> dict[str, PassSpec]:
     """What can be shown: each value pass, and each axis of a vector pass, as in `TrueMotion.X`."""
-    found = {}
+    found: dict[str, PassSpec] = {}
     for spec in pass_specs(passes.settings):
         suffixes = {"X": [""], "XYZ": [".X", ".Y", ".Z"]}.get(spec.channels, [])
         found |= {spec.name + suffix: spec for suffix in suffixes}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import drjit as dr
@@ -23,22 +24,36 @@ def opaque_vector(value: np.ndarray) -> mi.Vector3f:
     return mi.Vector3f(*map(opaque, value))
 
 
-def upload(values: np.ndarray) -> Any:
-    """A flat device array of float32 or uint32.
+def _aligned(count: int, is_float: bool) -> np.ndarray:
+    """Zeros for the device to use in place, as it does on the CPU.
 
-    On the CPU, Dr.Jit uses the host's memory in place, and compiles different kernels for memory that happens
-    not to be aligned. So the values are first copied to where it is.
+    Dr.Jit writes the memory's alignment into the kernel. Were that left to chance, so would be whether the
+    next frame needs a new kernel.
     """
+    room = np.zeros(count + 2 * ALIGNMENT // 4, np.float32 if is_float else np.uint32)
+    return room[-room.ctypes.data % ALIGNMENT // 4 :][:count]
+
+
+def upload(values: np.ndarray) -> Any:
+    """A flat device array of float32 or uint32."""
     is_float = values.dtype.kind == "f"
-    room = np.empty(values.size + 2 * ALIGNMENT // 4, np.float32 if is_float else np.uint32)
-    aligned = room[-room.ctypes.data % ALIGNMENT // 4 :][: values.size]
-    aligned.reshape(values.shape)[...] = values
-    return mi.Float(aligned) if is_float else mi.UInt32(aligned)
+    memory = _aligned(values.size, is_float)
+    memory.reshape(values.shape)[...] = values
+    return mi.Float(memory) if is_float else mi.UInt32(memory)
+
+
+def upload_joined(kind: type, parts: Sequence[np.ndarray]) -> Any:
+    """Arrays laid end to end, padded for wide loads and so that none is taken for a literal."""
+    count = sum(part.size for part in parts)
+    memory = _aligned(count + 16 - count % 16, kind is mi.Float)
+    if parts:
+        np.concatenate([part.reshape(-1) for part in parts], out=memory[:count], casting="unsafe")
+    return kind(memory)
 
 
 def padded(rows: np.ndarray, dtype: type) -> np.ndarray:
     """Rows of three widened to four, which the device reads in one go."""
-    wide = np.zeros((len(rows), 4), dtype)
+    wide: np.ndarray = np.zeros((len(rows), 4), dtype)
     wide[:, :3] = rows
     return wide
 

@@ -53,7 +53,7 @@ def topology(batches: Sequence[Batch], meshes: Sequence[Mesh], start: Counts) ->
         corners[..., :3] = mesh.faces + (vertex + copies * mesh.positions.values.shape[1])
         corners[..., 3] = batch.materials[mesh.slots]
         normals[..., :3] = FLAT
-        if mesh.normals is not None:
+        if mesh.normals is not None and mesh.normal_indices is not None:
             normals[..., :3] = mesh.normal_indices + (normal + copies * mesh.normals.values.shape[1])
             normal += count * mesh.normals.values.shape[1]
         normals[..., 3] = (np.linalg.det(batch.transforms.at(0.0)[..., :3]) < 0)[:, None]

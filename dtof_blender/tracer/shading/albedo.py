@@ -14,7 +14,7 @@ import drjit as dr
 import mitsuba as mi
 import numpy as np
 
-from .sources import upload
+from ..arrays import upload_joined
 
 _SAMPLES = 144  # a Fibonacci number, for a Fibonacci lattice
 
@@ -101,7 +101,7 @@ def _cells(table: Callable[[], np.ndarray], variant: str) -> tuple[mi.Float, tup
         values[tuple(slice(bit, bit + size) for bit, size in zip(bits, shape, strict=True))]
         for bits in product((0, 1), repeat=len(shape))
     ]
-    return upload(mi.Float, [np.stack(corners, axis=-2)]), (*shape, values.shape[-1])
+    return upload_joined(mi.Float, [np.stack(corners, axis=-2)]), (*shape, values.shape[-1])
 
 
 def _look_up(table: Callable[[], np.ndarray], *coordinates: mi.Float) -> list[mi.Float]:

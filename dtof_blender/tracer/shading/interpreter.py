@@ -15,9 +15,9 @@ import numpy as np
 
 from ...errors import DopplerToFError
 from ...materials import Operand, Result
+from ..arrays import upload_joined
 from . import operations
 from .operations import ARITHMETIC, Point
-from .sources import upload
 
 _WORDS = 12
 _REGISTER = 0xFFFFFF00
@@ -88,7 +88,7 @@ class Interpreter:
             for column, result in program.outputs.items():
                 results[index, self._columns.index(column)] = _word(result, registers)
         self._code, self._starts, self._results = (
-            upload(mi.UInt32, [np.array(table)]) for table in (code, starts, results)
+            upload_joined(mi.UInt32, [np.array(table)]) for table in (code, starts, results)
         )
 
     def run(self, material: mi.UInt32, point: Point, row: list[mi.Float], active: mi.Bool) -> None:

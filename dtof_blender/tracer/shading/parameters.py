@@ -12,9 +12,10 @@ import mitsuba as mi
 import numpy as np
 
 from ...materials import LOBES, SMOOTH_ROUGHNESS, Lobe, Material, Result
+from ..arrays import upload_joined
 from .operations import Point
 from .programs import Programs
-from .sources import Sources, upload
+from .sources import Sources
 
 INDEX_MATCHED = 1e-4  # an index of refraction this near 1 bends nothing, however rough the surface
 
@@ -111,7 +112,7 @@ class Parameters:
                 computed[index][column] = value
             else:
                 table[index, column] = value
-        self._table = upload(mi.Float, [table])
+        self._table = upload_joined(mi.Float, [table])
         self._programs = Programs(materials, computed, sources) if any(computed) else None
 
     def at(self, material: mi.UInt32, point: Point, active: mi.Bool) -> list[Values]:

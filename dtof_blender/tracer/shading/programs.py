@@ -17,10 +17,11 @@ import mitsuba as mi
 import numpy as np
 
 from ...materials import Material, Operand, Result
+from ..arrays import upload_joined
 from . import operations
 from .interpreter import Interpreter, Program
 from .operations import Point
-from .sources import Sources, upload
+from .sources import Sources
 
 BUDGET = 3000  # of compiled instructions, by operations.size
 
@@ -101,7 +102,10 @@ class Programs:
                     a for _, arguments in program.steps for a in arguments if not isinstance(a, Result)
                 ]
                 numbers += [0.0] * (-len(numbers) % 4)
-        self._layout, self._numbers = upload(mi.UInt32, [layout]), upload(mi.Float, [np.array(numbers)])
+        self._layout, self._numbers = (
+            upload_joined(mi.UInt32, [layout]),
+            upload_joined(mi.Float, [np.array(numbers)]),
+        )
         self._interpreter = Interpreter(len(materials), interpreted) if interpreted else None
 
     def run(self, material: mi.UInt32, point: Point, row: list[mi.Float], active: mi.Bool) -> None:

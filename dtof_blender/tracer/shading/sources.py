@@ -11,23 +11,9 @@ import numpy as np
 
 from ...frame import Batch, Mesh
 from ...materials import Image, MaterialLibrary, Step
+from ..arrays import upload_joined
 
 MISSING = 0xFFFFFFFF
-
-
-def upload(kind: type, parts: Sequence[np.ndarray]) -> Any:
-    """Arrays laid end to end on the device, padded for wide loads and so that none is taken for a literal.
-
-    On the CPU Dr.Jit uses NumPy's memory as it is, and writes its alignment into the kernel. Were that left
-    to chance, so would be whether the next frame needs a new kernel.
-    """
-    count = sum(part.size for part in parts)
-    padded = count + 16 - count % 16
-    memory = np.zeros(padded + 16, np.float32 if kind is mi.Float else np.uint32)
-    aligned = memory[-memory.ctypes.data % 64 // 4 :][:padded]
-    if parts:
-        np.concatenate([part.reshape(-1) for part in parts], out=aligned[:count], casting="unsafe")
-    return kind(aligned)
 
 
 def _four_wide(values: np.ndarray) -> np.ndarray:
@@ -52,9 +38,9 @@ class Atlas:
             rows.append((texels[in_bytes], width, height, 0))
             parts[in_bytes].append(pixels.view("<u4") if in_bytes else pixels)
             texels[in_bytes] += width * height
-        self.rows = upload(mi.UInt32, [np.array(rows)])  # first texel, width, height
-        self.words = upload(mi.UInt32, parts[True])
-        self.floats = upload(mi.Float, parts[False])
+        self.rows = upload_joined(mi.UInt32, [np.array(rows)])  # first texel, width, height
+        self.words = upload_joined(mi.UInt32, parts[True])
+        self.floats = upload_joined(mi.Float, parts[False])
 
 
 class Attributes:
@@ -74,10 +60,12 @@ class Attributes:
                     value_count += len(attribute.values)
                     row_count += len(attribute.indices)
         places = {mesh.digest: m * len(names) for m, mesh in enumerate(meshes)}
-        self.places = upload(mi.UInt32, [np.full(len(b.objects), places[b.mesh.digest]) for b in batches])
-        self.layout = upload(mi.UInt32, [layout])
-        self.values = upload(mi.Float, values)
-        self.corners = upload(mi.UInt32, corners)
+        self.places = upload_joined(
+            mi.UInt32, [np.full(len(b.objects), places[b.mesh.digest]) for b in batches]
+        )
+        self.layout = upload_joined(mi.UInt32, [layout])
+        self.values = upload_joined(mi.Float, values)
+        self.corners = upload_joined(mi.UInt32, corners)
 
     def read(self, name: mi.UInt32, hit: Any, u: mi.Float, v: mi.Float) -> mi.Vector4f:
         place = dr.gather(mi.UInt32, self.places, hit.instance) + name
@@ -94,7 +82,7 @@ class Properties:
     def __init__(self, names: Sequence[str], batches: Sequence[Batch]) -> None:
         self.count = len(names)
         tables = [np.stack([self._column(name, batch) for name in names], axis=1) for batch in batches]
-        self.values = upload(mi.Float, tables)
+        self.values = upload_joined(mi.Float, tables)
 
     @staticmethod
     def _column(name: str, batch: Batch) -> np.ndarray:
