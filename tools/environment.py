@@ -87,10 +87,13 @@ def preload_unpacked(venv: Path) -> None:
     for pattern in ("bpy/__init__*.so", "drjit/*.so", "mitsuba/*.so"):
         for library in packages.glob(pattern):
             add_needs(library)
-    for library in venv.glob("llvm/usr/lib/*/libLLVM*"):
-        add_needs(library)
-    paths = [str(path) for path in ordered]
-    (packages / "dtof_libraries.pth").write_text(f"import ctypes; list(map(ctypes.CDLL, {paths!a}))\n")
+    lines = []
+    if llvm := min(venv.glob("llvm/usr/lib/*/libLLVM*"), default=None):
+        add_needs(llvm)
+        # Tests and benchmarks import Dr.Jit themselves, and it would take the system's LLVM, however old.
+        lines.append(f"import os; os.environ.setdefault('DRJIT_LIBLLVM_PATH', {str(llvm)!a})\n")
+    lines.append(f"import ctypes; list(map(ctypes.CDLL, {[str(path) for path in ordered]!a}))\n")
+    (packages / "dtof_libraries.pth").write_text("".join(lines))
 
 
 def install_libraries(venv: Path, archive: Archive) -> None:

@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import sys
-
-from .. import llvm
 from ..errors import DopplerToFError
 
 
@@ -18,9 +14,6 @@ def activate(name: str, threads: int = 0) -> str:
 
     A broken backend may abort the process, which is why users' jobs call this in a child.
     """
-    # Dr.Jit reads the variable once, when it is imported.
-    if "drjit" not in sys.modules and llvm.VARIABLE not in os.environ and (found := llvm.libraries()):
-        os.environ[llvm.VARIABLE] = found[0]
     import drjit as dr
     import mitsuba as mi
 
