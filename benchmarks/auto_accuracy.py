@@ -78,13 +78,25 @@ def calibration() -> bool:
     shares = []
     for kind in ("diffuse", "glossy"):
         converged = velocity(trace(box(kind, 48), samples=8192, seed=9), Settings())
-        for integration, samples in (("auto", 128), ("auto", 512), ("monte_carlo", 512)):
+        for integration, samples in (
+            ("auto", 128),
+            ("auto", 512),
+            ("monte_carlo", 256),
+            ("monte_carlo", 1024),
+        ):
             images = trace(box(kind, 48), samples=samples, integration=integration, pass_standard_error=True)
             sigmas = np.abs(velocity(images, Settings()) - converged) / images["VelocityStdError"]
             shares.append(np.mean(sigmas < 1))
             print(
                 f"{kind}, {integration}, {samples}: {shares[-1]:.0%} in 1σ, {np.mean(sigmas < 2):.0%} in 2σ"
             )
+        images = trace(box(kind, 48), samples=4096, noise_threshold=1.0, pass_standard_error=True)
+        met = images["VelocityStdError"] <= 1
+        error = np.abs(velocity(images, Settings()) - converged)[met]
+        print(
+            f"{kind}, threshold 1 m/s, 4096: {met.mean():.0%} meet it, and of those {np.mean(error < 1):.0%} "
+            f"are within it and {np.mean(error < images['VelocityStdError'][met]):.0%} in 1σ"
+        )
     return verdict(
         "Pixels within one sigma", np.mean(shares), "about 0.68", abs(np.mean(shares) - 0.68) < 0.05
     )

@@ -56,6 +56,10 @@ def main() -> bool:
     # The two take turns, so that a machine whose speed drifts affects both alike.
     pairs = [(stock(), frame_cost(scene, range(2, 5), **settings)) for _ in range(5)]
     relative = float(np.median([ours.cpu / samples / (theirs.cpu / 128) for theirs, ours in pairs]))
+    # Under `auto` some of the samples are spent as shorter paths. Here each one is a whole path.
+    whole = settings | {"integration": "monte_carlo", "samples": 512}
+    dtof_blender.render(scene, 1, **whole)
+    per_path = np.median([frame_cost(scene, [2], **whole).cpu / 512 / (stock().cpu / 128) for _ in range(3)])
     busy = float(np.median([ours.cpu / ours.wall for _, ours in pairs])) / 2
     s, t = (float(np.median([pair[i].cpu for pair in pairs])) for i in (0, 1))
     print(
@@ -64,7 +68,8 @@ def main() -> bool:
     speed_up = V / error * K / (relative * samples)
     met = [
         verdict("Speed-up at equal error", speed_up, ">= 300", speed_up >= 300 and error <= V / 1024),
-        verdict("Cost of a sample over stock path's", relative, "<= 1.25", relative <= 1.25),
+        verdict("Cost of a sample of auto over stock path's", relative, "<= 1.25", relative <= 1.25),
+        verdict("Cost of a path of monte_carlo over stock path's", per_path, "<= 1.25", per_path <= 1.25),
         verdict("Share of two cores that is busy", busy, ">= 0.9", busy >= 0.9),
     ]
     if arguments.plot:

@@ -1,8 +1,12 @@
 """Fixtures for every test. Blender is imported only by the tests that ask for it."""
 
+import atexit
+import os
 import sys
 
 import pytest
+
+exit_status = []
 
 
 @pytest.fixture
@@ -13,11 +17,14 @@ def scene():
     return scenes.empty()
 
 
-def pytest_sessionfinish():
-    """The bpy module can hang at exit, or report leaks, while our engine or properties are registered."""
-    if bpy := sys.modules.get("bpy"):
-        for engine in bpy.types.RenderEngine.__subclasses__():
-            if engine.is_registered and getattr(engine, "bl_idname", "").startswith("DOPPLER_TOF"):
-                bpy.utils.unregister_class(engine)
-    if properties := sys.modules.get("dtof_blender.blender.properties"):
-        properties.unregister()
+def pytest_sessionfinish(exitstatus):
+    exit_status.append(int(exitstatus))
+
+
+@atexit.register
+def leave_before_blenders_destructors():
+    """They deadlock if anything still refers to bpy, as a failed test's traceback does. This runs last."""
+    if exit_status and "bpy" in sys.modules:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(exit_status[-1])

@@ -75,7 +75,7 @@ EDITS = {
     "slot": lambda box: setattr(box.data.polygons[0], "material_index", 1),
     "material": lambda box: setattr(box.material_slots[0], "material", box.material_slots[1].material),
     "uv": lambda box: setattr(box.data.uv_layers[0].data[0], "uv", (0.3, 0.7)),
-    "modifier": lambda box: box.modifiers.new("Bevel", "BEVEL"),
+    "modifier": lambda box: box.modifiers.new("Solidify", "SOLIDIFY"),
 }
 
 
