@@ -11,6 +11,7 @@ from tracing import renderer
 
 from dtof_blender.frame import Track
 from dtof_blender.settings import Settings
+from dtof_blender.tracer.auto_filter import Filter
 from dtof_blender.tracer.launch import _chunks
 from dtof_blender.tracer.nodes import antithetic_gauss, line_through
 from dtof_blender.tracer.sampler import Sampler
@@ -75,3 +76,21 @@ def test_chunks_cover_each_path_once(counts, lanes):
 def test_a_track_is_linear_between_and_beyond_its_keys(time):
     expected = 2 * time if time < 1 else 2 - (time - 1) / 2
     assert Track(np.array([0.0, 1, 3]), np.float32([0, 2, 1])).at(time) == pytest.approx(expected)
+
+
+def test_the_filter_keeps_gradients_and_removes_the_variance_that_it_claims():
+    rows, columns = np.mgrid[:40, :40]
+    spread = Filter(1 + 0.1 * rows + 0.05 * columns, np.ones((40, 40), bool), 0.25)
+    assert spread(3.0 * rows - columns) == pytest.approx(3 * rows - columns)
+    noise = spread(np.random.default_rng(0).normal(size=(200, 40, 40)))
+    assert noise[:, 1:-1, 1:-1].var() == pytest.approx((3 / 8) ** 2, rel=0.03)
+    assert noise.var() == pytest.approx(spread.variance_left.mean(), rel=0.03)
+
+
+@pytest.mark.parametrize("cause", ["texture", "shadow", "moving edge"])
+def test_the_filter_leaves_detail_alone(cause):
+    rng = np.random.default_rng(1)
+    pattern = np.kron(rng.choice([0.9, 1.0], (8, 8)), np.ones((5, 5)))
+    direct = {"texture": pattern, "shadow": 0 * pattern, "moving edge": np.ones_like(pattern)}[cause]
+    smooth = pattern == 1 if cause == "moving edge" else np.ones(pattern.shape, bool)
+    assert Filter(direct, smooth, 0.25)(pattern) == pytest.approx(pattern)

@@ -3,7 +3,8 @@
 The heterodyne signal is the small change of a path between two times, and its noise comes from the rare paths
 that cross an edge in between. Direct light is cheap, and is always traced at Gauss nodes inside the exposure.
 Indirect light is differenced over a *stretch* of several exposures' motion, which makes those crossings more
-frequent and smaller. A pilot keeps that from pixels where it would blur something.
+frequent and smaller. A pilot keeps that from pixels where it would blur something. Where it finds a plain
+surface, neighbouring pixels also share some of their indirect light (`auto_filter`).
 
 `auto_plan` chooses the rules for a frame, `auto_parts` gives them to pixels, and this module traces them.
 """
@@ -12,15 +13,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from .auto_parts import Part
+from .auto_parts import Division
 from .exposure import Exposure, Tally
 
 
 class Auto:
-    def __init__(self, exposure: Exposure, pixels: np.ndarray, replicates: int, parts: list[Part]) -> None:
-        """The first part is the direct light, on all pixels."""
-        self.exposure, self.parts = exposure, parts
-        self.tallies = [Tally(exposure, pixels[part.where], replicates) for part in parts]
+    def __init__(self, exposure: Exposure, pixels: np.ndarray, replicates: int, division: Division) -> None:
+        self.exposure, self.parts, self.filter = exposure, division.parts, division.filter
+        self.shape = pixels.shape
+        self.tallies = [Tally(exposure, pixels[part.where], replicates) for part in self.parts]
         # Two times half an exposure apart cancel a still path only if the modulation is opposite at them.
         # Otherwise it cancels over all nodes together, and all of them must replay the same paths.
         settings = exposure.settings
@@ -40,10 +41,13 @@ class Auto:
             tally.add(tally.afford(budget, part.cost), sweeps)
 
     def images(self) -> np.ndarray:
-        total = self.direct()
+        direct = self.direct()
+        indirect = np.zeros_like(direct)
         for part, tally in zip(self.parts[1:], self.tallies[1:], strict=True):
-            total[..., part.where.ravel()] += tally.mean
-        return total
+            indirect[..., part.where.ravel()] += tally.mean
+        if self.filter:
+            indirect = self.filter(indirect.reshape(-1, *self.shape)).reshape(direct.shape)
+        return direct + indirect
 
     def direct(self) -> np.ndarray:
         return self.tallies[0].mean

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .auto_filter import Filter
 from .auto_plan import Plan, Rule
 from .exposure import Exposure
 from .nodes import Node
@@ -20,7 +21,7 @@ PILOT_SHARE = 48  # samples for each pilot sample
 OPEN_ENDED_SAMPLES = 192  # what the pilot is sized for if time or noise may stop the render well short
 EVEN_SHARE = 0.2  # of the paths, spread evenly for the homodyne images and for what the pilot missed
 MAX_SHARE = 48.0  # times the mean, for one pixel
-STRATIFIED_NOISE = 0.5  # share of direct light's variance that Sobol points leave
+STRATIFIED_NOISE = 0.25  # share of direct light's variance that Sobol points leave
 # At heterodyne 1 these measure a quarter of the second difference of the light over the exposure.
 CURVATURE = Rule([[Node(0.0, 0.25), Node(0.5, 0.5), Node(1.0, 0.25)]])
 
@@ -45,7 +46,9 @@ def _pooled(survey: Survey, where: np.ndarray, own: float, radius: int) -> np.nd
     return own * survey.variance + (1 - own) * (0.6 * near + 0.4 * far)
 
 
-class _Division:
+class Division:
+    """The parts of a rectangle of pixels, the direct light first, and the filter for the others."""
+
     def __init__(self, exposures: Sequence[Exposure], pixels: np.ndarray, plan: Plan) -> None:
         self.exposure, self.plan, self.pilot = exposures[0], plan, Pilot(exposures, pixels, plan.phase)
         settings = self.exposure.settings
@@ -58,6 +61,7 @@ class _Division:
         self.gauss_noise = 1.0 if self.is_slow else np.pi**2 / 2 / len(plan.resolved.pairs)
         self.amplitude, self.parts = np.zeros(pixels.shape), list[Part]()
         self.direct = self.add(plan.resolved, DIRECT, np.ones(pixels.shape, bool), np.zeros(pixels.shape))
+        self.filter: Filter | None = None
 
     def add(self, rule: Rule, bounces: tuple[int, int], where: np.ndarray, variance: np.ndarray) -> Part:
         cost = 2 * len(rule.pairs) * self.exposure.cost(bounces)
@@ -73,12 +77,15 @@ class _Division:
         direct.variance = _pooled(inside, left, 0.8, 1)
         # Thin things and reflections can pass unseen between a stretch's two ends.
         sharp = glossy | (inside.jumps > 0)
+        guide, plain = inside.amplitude, np.zeros_like(left)
         for rule in plan.ladder:
             more, is_last = int(count * np.clip(0.5 / max(left.mean(), 1e-9), 1, 4)), rule is plan.ladder[-1]
             edges = pilot.survey(left, 3 * more, rule, DIRECT)
             # An edge met over a longer stretch still hints at one that this shorter pilot has missed.
             seen = _pooled(edges, left, 0.8, 1) * rule.stretch / plan.ladder[-1].stretch * self.gauss_noise
             direct.variance = np.where(left, 0.3 * direct.variance + 0.7 * seen, direct.variance)
+            if rule is plan.ladder[0]:  # more samples of the same image, where the stretch left it alone
+                guide = np.where(edges.jumps > 0, guide, 0.25 * guide + 0.75 * edges.amplitude)
             smooth = left & (blur(1.0 * (sharp | (edges.jumps > 0))) == 0)
             if self.has_indirect:
                 surveyed = left if is_last else smooth
@@ -90,8 +97,11 @@ class _Division:
                     self._add_edges(left, smooth, edges, survey, variance)
                 else:
                     self.add(rule, self.indirect, smooth, variance)
-            left = left & ~smooth
+            left, plain = left & ~smooth, plain | smooth
         direct.variance *= STRATIFIED_NOISE
+        self.filter = Filter(guide, plain, plan.filter_weight)
+        for part in self.parts[1:]:
+            part.variance = part.variance * self.filter.variance_left
 
     def _add_edges(
         self, left: np.ndarray, smooth: np.ndarray, edges: Survey, survey: Survey, variance: np.ndarray
@@ -129,12 +139,12 @@ class _Division:
                 part.share = part.share / whole
 
 
-def divide(exposures: Sequence[Exposure], pixels: np.ndarray, plan: Plan, glossy: np.ndarray) -> list[Part]:
+def divide(exposures: Sequence[Exposure], pixels: np.ndarray, plan: Plan, glossy: np.ndarray) -> Division:
     """For a rectangle of pixel numbers, of which `glossy` tells those that see a shiny surface."""
-    division = _Division(exposures, pixels, plan)
+    division = Division(exposures, pixels, plan)
     if plan.piloted:
         division.descend_ladder(glossy)
     elif division.has_indirect:
         division.add(plan.resolved, division.indirect, division.direct.where, division.direct.variance)
     division.allocate()
-    return division.parts
+    return division

@@ -24,8 +24,9 @@ SLOW_PIXELS = 0.05
 SLOW_CHANGE = 0.01
 PANEL_PIXELS = 2.0
 PANEL_PHASE = 0.15
+FILTER_WEIGHT = 0.25
 
-LADDER_STEP = 4.0
+LADDER = (1, 3, 9)  # the longest stretch, over each of those that are tried
 MAX_PANELS = 128
 MIN_PILOTED_PATHS = 2**17  # for less work than this, the pilot's launches take longer than they save
 SLICE_COST = 16  # paths that must be traced for each triangle of each slice, to keep building a small part
@@ -45,6 +46,7 @@ class Plan:
     ladder: list[Rule]  # for indirect light, the most stretched first
     is_linear: bool  # whether that last rule suits even edges
     max_change: float
+    filter_weight: float
     piloted: bool
     phase: float
 
@@ -75,11 +77,12 @@ def plan(stage: Stage, motion: Motion) -> Plan:
     # Very slow motion is stretched for all light, or float32 positions would round it away.
     limits = [(SLOW_PIXELS, motion.pixels), (SLOW_CHANGE, motion.phase), (SLOW_CHANGE, 2 * motion.share)]
     shortest = min(longest, slack**2 * _least_room(limits))
-    stretches = [longest, longest / LADDER_STEP][: 2 if affordable_slices > 8 else 1]
+    stretches = [longest / k for k in LADDER][: max(int(affordable_slices / 4), 1)]
     last = shortest if shortest >= 2 else 1.0
     ladder = [Rule([line_through(k)], k) for k in [*(k for k in stretches if k >= 2 * last), last]]
     if last > 1:
         resolved = ladder[-1]
+    max_change, filter_weight = STRETCHED_CHANGE * slack, FILTER_WEIGHT * slack**2
     return Plan(
-        resolved, ladder, is_linear, STRETCHED_CHANGE * slack, paths >= MIN_PILOTED_PATHS, motion.phase
+        resolved, ladder, is_linear, max_change, filter_weight, paths >= MIN_PILOTED_PATHS, motion.phase
     )

@@ -130,8 +130,8 @@ class _Rendering:
 
         def automatic(band: slice) -> list[Integrator]:
             pixels = self._pixels(band)
-            parts = auto_parts.divide(exposures, pixels, plan, truth["Glossy"][band] > 0)
-            return [Auto(each, pixels, replicates, parts) for each in exposures]
+            division = auto_parts.divide(exposures, pixels, plan, truth["Glossy"][band] > 0)
+            return [Auto(each, pixels, replicates, division) for each in exposures]
 
         return automatic
 
