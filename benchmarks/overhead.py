@@ -58,6 +58,7 @@ def main() -> bool:
     dtof_blender.render(scene, 1)
     seconds = frame_cost(scene, range(2, 42), samples=16).wall
     met = [verdict("Seconds for a trivial frame (64x48, 16 samples)", seconds, "< 0.1", seconds < 0.1)]
+    print(f"The same with {Settings().samples} samples: {frame_cost(scene, range(2, 22)).wall:.2f} s")
 
     scene, exporter = room.build(), Exporter()
     with Worker() as worker:
@@ -70,6 +71,7 @@ def main() -> bool:
     )
 
     # The time limit ends the second render early, after the largest launches that any sample count makes.
+    scene = trivial_scene()
     scene.render.resolution_x, scene.render.resolution_y = 3840, 2160
     for settings in (Settings(samples=8), Settings(samples=2**16, time_limit=1, pass_standard_error=True)):
         peak = peak_gigabytes(scene, settings)

@@ -18,7 +18,7 @@ from .pilot import Pilot, Survey, blur
 
 DIRECT = (0, 1)
 PILOT_SHARE = 48  # samples for each pilot sample
-OPEN_ENDED_SAMPLES = 192  # what the pilot is sized for if time or noise may stop the render well short
+OPEN_ENDED_PILOT = 192  # what the pilot is sized for if time or noise may stop the render well short
 EVEN_SHARE = 0.2  # of the paths, spread evenly for the homodyne images and for what the pilot missed
 MAX_SHARE = 48.0  # times the mean, for one pixel
 STRATIFIED_NOISE = 0.25  # share of direct light's variance that Sobol points leave
@@ -54,7 +54,7 @@ class Division:
         settings = self.exposure.settings
         self.samples, self.indirect = settings.samples, (2, settings.max_bounces)
         if settings.time_limit or settings.noise_threshold:
-            self.samples = min(self.samples, OPEN_ENDED_SAMPLES)
+            self.samples = min(self.samples, OPEN_ENDED_PILOT)
         self.has_indirect = self.indirect[1] > 1
         # The variance that edges give a sample of the resolved rule, over that of one on the last rung.
         self.is_slow = plan.resolved is plan.ladder[-1]

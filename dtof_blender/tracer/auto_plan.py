@@ -14,6 +14,7 @@ from .nodes import Node, antithetic_gauss, line_through
 from .stage import Stage
 
 REFERENCE_SAMPLES = 128  # up to which the limits are as stated
+OPEN_ENDED_SAMPLES = 1024  # the most to plan for where `samples` is only a cap, which may be huge
 MAX_STRETCH = 64.0
 STRETCHED_SHARE = 0.06  # of the scene's typical distance
 STRETCHED_PHASE = 0.5  # radians
@@ -58,6 +59,8 @@ def _least_room(limits: list[tuple[float, float]]) -> float:
 
 def plan(stage: Stage, motion: Motion) -> Plan:
     samples = stage.settings.samples
+    if stage.settings.time_limit or stage.settings.noise_threshold:
+        samples = min(samples, OPEN_ENDED_SAMPLES)
     slack = min((REFERENCE_SAMPLES / samples) ** 0.25, 1.0)  # bias goes with the square of a step
     paths = samples * float(np.prod(stage.frame.camera.shape))
     affordable_slices = paths / (SLICE_COST * max(len(stage.geometry.slice_faces), 1))
