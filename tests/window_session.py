@@ -102,9 +102,7 @@ def session():
     bpy.context.preferences.view.render_display_type = "AREA"
     scene.camera.location, scene.camera.rotation_euler = (0, 0, 8), (0, 0, 0)
     scene.render.resolution_x, scene.render.resolution_y, scene.frame_end = 160, 120, 3
-    for frame in range(-2, 7):
-        cube.location.z = frame / scene.render.fps
-        cube.keyframe_insert("location", frame=frame)
+    cube.driver_add("location", 2).driver.expression = f"frame / {scene.render.fps}"
     for step in (f12, operator, panels):
         yield from step(scene)
 

@@ -134,10 +134,18 @@ def _exit_with_failure(session_folder: str) -> None:
     os._exit(1)
 
 
+def _exit_after_refusal(session_folder: str) -> None:
+    """A job that Blender refuses, as for want of a camera, begins but reaches neither us nor its end."""
+    _exit_with_failure(session_folder)
+
+
 @bpy.app.handlers.persistent
 def _begin_job(scene: Any, *_: Any) -> None:
     _end_job()
     if bpy.app.background and scene.render.engine == properties.ENGINE:
+        if sys._getframe().f_back is None:
+            atexit.register(_exit_after_refusal, bpy.app.tempdir)
+            _until_job_ends.callback(atexit.unregister, _exit_after_refusal)
         notes = Notes()  # the exporter will not see what is hidden here
         for view_layer in scene.view_layers:
             for drawing in grease_pencils(view_layer):

@@ -81,7 +81,8 @@ def _set(owner: Any, **values: Any) -> Iterator[None]:
 
 
 def grease_pencils(view_layer: Any) -> list[Any]:
-    return [item for item in view_layer.objects if item.type in ("GPENCIL", "GREASEPENCIL")]
+    """Until a layer is next updated, an object that a script has removed stays in it as None."""
+    return [item for item in view_layer.objects if item and item.type in ("GPENCIL", "GREASEPENCIL")]
 
 
 @contextlib.contextmanager
