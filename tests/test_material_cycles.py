@@ -1,15 +1,32 @@
 """`Intensity` against Cycles under the same light. Run with `-s -m ""` to print every figure."""
 
 import bpy
+import drjit as dr
 import numpy as np
 import pytest
 import scenes
 from node_trees import LUMINANCE, N, cycles, fill, group, material, picture
 from tracing import blocks, trace
 
+from dtof_blender.tracer.shading.lobes import Diffuse
+
 CELL = 16  # pixels along the square of one ball, which is four blocks
 COLUMNS = 4
 RED, GOLD = (0.8, 0.3, 0.2), (0.9, 0.65, 0.3)
+IS_OLD_CYCLES = bpy.app.version < (4, 5)
+
+
+@pytest.fixture(autouse=True)
+def edge_of_the_light(monkeypatch):
+    """Old Cycles softens it on bumps after Chiang et al. 2019. We follow the new one in every Blender."""
+
+    def chiang(lobe, wo):
+        smooth = lobe.point.ns
+        g = dr.clip(dr.dot(smooth, wo) / (dr.dot(lobe.n, wo) * dr.dot(smooth, lobe.n) + 1e-12), 0, 1)
+        return g + g * g - g * g * g
+
+    if IS_OLD_CYCLES:
+        monkeypatch.setattr(Diffuse, "_bump_shadow", chiang)
 
 
 def principled(**inputs):
@@ -94,10 +111,14 @@ def compare(scene, samples, bounces, image="Intensity", **settings):
     """Block means of ours and of Cycles', and our warnings."""
     settings |= {"light_intensity": 0, "samples": 2 * samples, "max_bounces": bounces}
     frame = scenes.export(**settings)
-    ours, reference = trace(frame, **settings)[image], cycles(scene, samples, bounces) @ LUMINANCE
+    # Old Cycles takes a bump's slope over a whole pixel, so it gets smaller ones.
+    zoom = 8 if IS_OLD_CYCLES else 1
+    scene.render.resolution_x *= zoom
+    scene.render.resolution_y *= zoom
+    ours, reference = trace(frame, **settings)[image], cycles(scene, samples // zoom**2, bounces) @ LUMINANCE
     return (
         blocks(ours, 8),
-        blocks(reference, 8),
+        blocks(reference, 8 * zoom),
         [w for w in frame.warnings if not w.startswith("Nothing moved")],
     )
 

@@ -58,7 +58,7 @@ def test_samples_follow_eval_and_its_density(name, degrees):
 
     assert weight.mean() == pytest.approx(value.mean(), rel=0.01)
     sampled = (weight * scatter.direction.numpy()).mean(axis=1)
-    assert sampled == pytest.approx((value * wo.numpy()).mean(axis=1), abs=0.01 * value.mean())
+    assert sampled == pytest.approx((value * wo.numpy()).mean(axis=1), abs=0.01 * float(value.mean()))
     assert (scatter.pdf.numpy() > 0).mean() == pytest.approx(pdf.numpy().mean() * 4 * np.pi, rel=0.01)
 
 
