@@ -58,7 +58,7 @@ def render(frame: Frame, settings: Settings) -> dict[str, np.ndarray]:
 
 
 def panels(titles: Sequence[str], x_label: str, y_label: str, share_y: bool = True) -> tuple[Any, list[Any]]:
-    size = (max(3.4 * len(titles), 5), 3.2)
+    size = (3.4 * len(titles) + 1.8, 3.2)
     figure, axes = plt.subplots(
         1, len(titles), figsize=size, sharey=share_y, squeeze=False, layout="constrained"
     )
@@ -67,3 +67,8 @@ def panels(titles: Sequence[str], x_label: str, y_label: str, share_y: bool = Tr
         each.grid(alpha=0.3)
     axes[0, 0].set_ylabel(y_label)
     return figure, list(axes[0])
+
+
+def legend(figure: Any) -> None:
+    """The first panel's, beside the panels, where it hides no curve."""
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", fontsize=8)

@@ -8,8 +8,8 @@ import numpy as np
 
 from dtof_blender.settings import Settings
 
-from .lab import BOUNCES, HETERODYNES, Lab, panels, render
-from .scenes import box
+from .lab import BOUNCES, HETERODYNES, Lab, legend, panels, render
+from .strains import strains
 
 R_LABEL = "heterodyne frequency r"
 
@@ -27,7 +27,7 @@ def time_samplers(lab: Lab) -> Any:
         gain = (errors["uniform", "none"][-1] / errors["shifted", "replay"][-1]) ** 2
         best = [" ".join(min(errors, key=lambda key: errors[key][i])) for i in range(len(HETERODYNES))]
         print(f"  {kind}: variance at r = 1 falls {gain:.0f} times; best from r = 0 to 1: {', '.join(best)}")
-    axes[0].legend(fontsize=7)
+    legend(figure)
     return figure
 
 
@@ -45,7 +45,7 @@ def antithetic_shift(lab: Lab) -> Any:
         )
         each.semilogy(shifts, errors, label=[f"r = {r}" for r in heterodynes])
         print(f"  {sampler}: best shifts at r = {heterodynes} are {shifts[errors.argmin(axis=0)].round(1)}")
-    axes[0].legend(fontsize=8)
+    legend(figure)
     return figure
 
 
@@ -60,7 +60,7 @@ def times_per_path(lab: Lab) -> Any:
         for each, column in zip(axes, errors.T, strict=True):
             each.loglog(counts, column, "o-", label=sampler)
             each.set_xscale("log", base=2)
-    axes[0].legend(fontsize=8)
+    legend(figure)
     return figure
 
 
@@ -70,36 +70,43 @@ def shift_depth(lab: Lab) -> Any:
         errors = np.array([lab.rmse(kind, shift_depth=depth) for depth in range(4)])
         each.semilogy(HETERODYNES, errors.T, label=[f"K_d = {depth}" for depth in range(4)])
         print(f"  {kind}: best K_d from r = 0 to 1: {errors.argmin(axis=0)}")
-    axes[0].legend(fontsize=8)
+    legend(figure)
     return figure
 
 
 def shift_mappings(lab: Lab) -> Any:
     counts = [lab.samples // 8, lab.samples // 2, lab.samples * 2]
-    figure, axes = panels(list(BOUNCES), "samples", "mean absolute error at r = 1")
+    figure, axes = panels(list(BOUNCES), "samples", "error at r = 1")
     for kind, each in zip(BOUNCES, axes, strict=True):
-        for mapping in ("replay", "reconnect", "adaptive"):
-            errors = [np.abs(lab.noise(kind, [1.0], shift_mapping=mapping, samples=n)).mean() for n in counts]
-            each.loglog(counts, errors, "o-", label=mapping)
-            slope = np.log(errors[-1] / errors[0]) / np.log(counts[-1] / counts[0])
-            print(f"  {kind}, {mapping}: {errors[-1]:.2e} at {counts[-1]} samples, slope {slope:.2f}")
+        for colour, mapping in enumerate(("replay", "reconnect", "adaptive")):
+            noise = np.abs([lab.noise(kind, [1.0], shift_mapping=mapping, samples=n)[0] for n in counts])
+            measures = (("RMS", ":", np.sqrt(np.mean(noise**2, axis=1))), ("mean", "-", noise.mean(axis=1)))
+            for name, style, errors in measures:
+                each.loglog(counts, errors, f"C{colour}o{style}", label=f"{mapping}, {name}")
+                slope = np.log(errors[-1] / errors[0]) / np.log(counts[-1] / counts[0])
+                print(f"  {kind}, {mapping}, {name}: {errors[-1]:.2e} at {counts[-1]}, slope {slope:.2f}")
         each.set_xscale("log", base=2)
-    axes[0].legend(fontsize=8)
+    legend(figure)
     return figure
 
 
 def analytic_bias(lab: Lab) -> Any:
-    counts = [lab.samples * factor // 4 for factor in (1, 4, 16)]
-    images = render(box(size=lab.size), Settings(samples=32 * lab.samples, seed=9))
-    reference = (images["Heterodyne_0"] - 1j * images["Heterodyne_90"]).ravel()
-    figure, (axes,) = panels(["diffuse"], "samples", "mean absolute error over mean signal")
-    for integration in ("monte_carlo", "analytic", "analytic_constant"):
-        results = [lab.phasors("diffuse", [1.0], integration=integration, samples=n) for n in counts]
-        errors = [np.abs(image - reference).mean() / np.abs(reference).mean() for image in results]
-        axes.loglog(counts, errors, "o-", label=integration)
-        print(f"  {integration}: {np.round(errors, 3)} at {counts} samples")
-    axes.set_xscale("log", base=2)
-    axes.legend(fontsize=8)
+    counts, names = [lab.samples * factor // 4 for factor in (1, 4, 16)], ("Slow blocks", "Three pixels")
+
+    def heterodyne(name: str, **settings: Any) -> np.ndarray:
+        images = render(strains(lab.size)[name][0], Settings(**settings))
+        return images["Heterodyne_0"] - 1j * images["Heterodyne_90"]
+
+    figure, axes = panels(names, "samples", "mean absolute error over mean signal")
+    for name, each in zip(names, axes, strict=True):
+        reference = heterodyne(name, samples=32 * lab.samples, seed=9)
+        for integration in ("monte_carlo", "analytic", "analytic_constant"):
+            results = [heterodyne(name, integration=integration, samples=n) for n in counts]
+            errors = [np.abs(image - reference).mean() / np.abs(reference).mean() for image in results]
+            each.loglog(counts, errors, "o-", label=integration)
+            print(f"  {name}, {integration}: {np.round(errors, 3)} at {counts} samples")
+        each.set_xscale("log", base=2)
+    legend(figure)
     return figure
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from dtof_blender.sensor.estimators import velocity
 from dtof_blender.settings import SPEED_OF_LIGHT, Settings
 
-from .lab import Lab, panels, render
+from .lab import Lab, legend, panels, render
 from .scenes import box, wall
 
 ESTIMATORS = ("one_phase", "two_phase", "complex_ratio")
@@ -38,7 +38,7 @@ def doppler_response(lab: Lab) -> Any:
                 phases, ((ratio - ratios[2]) * np.exp(1j * np.radians(phases))).real, label=f"{shift} Hz"
             )
         print(f"  r = {r}: the ratio changes by {abs(ratios[-1] - ratios[0]) / 20:.2e} for each Hz")
-    axes[0].legend(fontsize=8)
+    legend(figure)
     return figure
 
 
@@ -63,7 +63,7 @@ def estimators(lab: Lab) -> Any:
             print(
                 f"  {name} over {label}: median {np.nanmedian(column):.3g}%, worst {np.nanmax(column):.3g}%"
             )
-    axes[0].legend(fontsize=8)
+    legend(figure)
     return figure
 
 
@@ -79,5 +79,5 @@ def multipath(lab: Lab) -> Any:
             errors.append(np.nanmedian(np.abs(velocity(images, settings) - images["TrueVelocity"])[moving]))
         axes.loglog(frequencies, errors, "o-", label=label)
         print(f"  {label}: {np.round(errors, 3)} m/s at {frequencies} MHz")
-    axes.legend(fontsize=8)
+    legend(figure)
     return figure
