@@ -161,9 +161,10 @@ def test_a_bad_file_gets_one_line_with_its_name(receding, tmp_path, capfd, fault
 
 def test_a_file_that_crashes_blender_gets_one_line(receding, tmp_path):
     script = "from dtof_blender.blender import job_file; from dtof_blender import cli; import os\n"
-    script += "job_file.open_scene = lambda *_: os.abort(); cli.main()"
+    script += "job_file.open_scene = lambda *_: os.abort(); os.write(2, b'imported'); cli.main()"
     with started([sys.executable, "-c", script, "check", save(tmp_path)]) as job:
-        errors = job.communicate(timeout=120)[1]
+        # Here bpy is imported before `dtof` can quieten it, and on a bare system it prints complaints.
+        errors = job.communicate(timeout=120)[1].partition("imported")[2]
     assert "scene.blend: Blender crashed" in one_error(abs(job.returncode), errors)
 
 
