@@ -230,5 +230,7 @@ from bl_ext.user.doppler_tof.dtof_blender import doctor
 print(doctor.report().ok, "dtof_blender" in sys.modules)
 """
     command = [os.path.realpath(sys.executable), "-ISc", script]
-    with started(command, **environment(PYTHONPATH="")) as parent:
+    unpacked = Path(sys.prefix).glob("*/usr/lib/*-linux-gnu")  # by `make setup`, and loaded through `site`
+    libraries = os.pathsep.join(filter(None, [*map(str, unpacked), os.environ.get("LD_LIBRARY_PATH")]))
+    with started(command, **environment(PYTHONPATH="", LD_LIBRARY_PATH=libraries)) as parent:
         assert parent.communicate(timeout=120)[0] == "True False\n"

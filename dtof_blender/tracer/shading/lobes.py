@@ -89,7 +89,7 @@ class Diffuse(Lobe):
 
         mean_loss = _FACET_LOSS - (dr.two_pi - 5.6) / 3
         lost = a * sigma * mean_loss
-        again = albedo * albedo * (1 - lost) / (1 - albedo * lost)
+        again = albedo * (1 - lost) / (1 - albedo * lost)
         return dr.pi * single + again * a * sigma * loss(cos_i) * loss(cos_o) / mean_loss
 
     def _bump_shadow(self, wo: mi.Vector3f) -> mi.Float:

@@ -53,11 +53,10 @@ def stretch_of(anisotropic: Scalar) -> Scalar:
 def again(node: Node, colour: Vector, times: int = 1) -> Scalar:
     """The albedo in the band for light that has met this colour already, and meets it some more times."""
     colour = clamp(colour)
-    if colour.x == colour.y == colour.z:
+    if times == 1 and colour.x == colour.y == colour.z:
         return colour.x
     later = colour * colour * (colour if times == 2 else 1.0)
-    share = divide(node.in_band(later), node.in_band(colour))
-    return sqrt(share) if times == 2 else share
+    return divide(node.in_band(later), node.in_band(colour))
 
 
 def metal(node: Node, colour: Vector, tint: Scalar) -> dict[str, Scalar]:
@@ -71,8 +70,10 @@ def metal(node: Node, colour: Vector, tint: Scalar) -> dict[str, Scalar]:
 def matte(node: Node, colour: Vector, roughness: Scalar) -> dict[str, Scalar]:
     if is_zero(roughness):
         return {}
-    keeps_energy = bpy.app.version >= (4, 3)
-    return {"roughness": clamp(roughness), "albedo": again(node, colour, 2) if keeps_energy else 0.0}
+    # Light that meets several facets: Cycles loses it before 4.3, and colours it once too often before 5.3.
+    version = bpy.app.version
+    albedo = 0.0 if version < (4, 3) else again(node, colour, 2 if version < (5, 3) else 1)
+    return {"roughness": clamp(roughness), "albedo": albedo}
 
 
 @translates("BsdfDiffuse")
