@@ -1,5 +1,7 @@
 """What becomes of materials that are odd, broken, overridden, animated or too large."""
 
+import sys
+
 import bpy
 import numpy as np
 import pytest
@@ -253,3 +255,12 @@ def test_reading_images_leaves_the_file_as_it_was(scene, tmp_path):
     assert len(digests) == 2
     assert bpy.data.images.keys() == names
     assert painted.is_dirty and painted.pixels[0] == 1.0
+
+
+def test_scratch_data_is_not_freed_while_python_holds_it():
+    with images._scratch_data() as scratch:
+        held = [scratch] * 10
+    del scratch
+    plain = [object()] * 10
+    ours, expected = sys.getrefcount(held[0]), sys.getrefcount(plain[0])
+    assert ours >= expected

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -17,6 +18,16 @@ from ...materials import Image
 
 MAX_TEXTURE_BYTES = 8 * 2**30  # 128 byte images of 4096 × 4096 pixels
 _KEEP_OPEN_BYTES = 2**30  # Blender may hold this much decoded, between measuring images and reading them
+
+
+@contextmanager
+def _scratch_data() -> Iterator[Any]:
+    """Blend data apart from the user's, freed on leaving."""
+    with bpy.data.temp_data() as scratch:
+        # Blender 4.2 to 5.0 do not count the reference that they return, so dropping it would corrupt
+        # the heap. Where Blender does count it, this leaks an empty wrapper of a few dozen bytes.
+        ctypes.pythonapi.Py_IncRef(ctypes.py_object(scratch))
+        yield scratch
 
 
 class Texture:
@@ -48,7 +59,7 @@ class Texture:
             if not (keep_open or self._was_open or self._image.is_dirty):
                 self._image.buffers_free()
             return
-        with bpy.data.temp_data() as scratch:  # apart from the user's data
+        with _scratch_data() as scratch:
             copy = scratch.images.load(self._path)
             copy.colorspace_settings.name = self._image.colorspace_settings.name
             copy.alpha_mode = self._image.alpha_mode
